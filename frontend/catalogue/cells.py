@@ -52,10 +52,9 @@ class Column:
 
 @dataclass(eq=False)
 class RawTable:
-    """The columns of a source, before any is given a meaning."""
+    """The columns of a source, before any has a meaning. A nameless one has an empty name."""
 
     columns: list[Column]
-    named: bool = True
     notes: list[str] = field(default_factory=list)
 
 
