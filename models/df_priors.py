@@ -1,0 +1,111 @@
+"""The two priors on the blobs. Every array has a leading axis over populations."""
+
+from dataclasses import dataclass, field
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpyro.distributions import Distribution, Normal, Uniform
+
+from actionmix.models.coordinates import ActionCoordinates, AdaptiveCoordinates
+from actionmix.models.gamma import TruncatedGamma
+from actionmix.models.wishart import TruncatedWishart, log_wishart_mass
+
+MIN_WIDTH = 0.01
+"""The cut on sqrt(B_ii), without which repeated rows make the adaptive posterior improper."""
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class AdaptivePrior:
+    """centre ~ Normal(mean, 4 variance), Lambda ~ Wishart(D + 2, B^-1), with B diagonal.
+
+    B is the typical covariance of a blob. It is learnt: B_ii ~ Gamma(1/2, rate 1 / variance_i)
+    above `min_width`^2.
+    """
+
+    mean: Array
+    variance: Array
+    min_width: Array
+    coordinates: AdaptiveCoordinates = field(metadata={"static": True})
+    truncation: int = field(metadata={"static": True})
+
+    name = "adaptive"
+
+    @property
+    def nu(self) -> int:
+        """The Wishart's degrees of freedom."""
+        return len(self.coordinates.names) + 2
+
+    @property
+    def t_min(self) -> None:
+        """This Wishart needs no cut."""
+        return None
+
+    @property
+    def populations(self) -> int:
+        """How many DFs there are."""
+        return len(self.mean)
+
+    def centre_prior(self) -> Normal:
+        """Batch shape (population, 1, D)."""
+        return Normal(self.mean[:, None], 2 * jnp.sqrt(self.variance)[:, None])
+
+    def spread_given(
+        self, blobs: Array | float = 0.0, diagonal: Array | float = 0.0
+    ) -> TruncatedGamma:
+        """B's diagonal, given this many blobs whose precisions' diagonals sum to `diagonal`."""
+        shape = 0.5 + self.nu / 2 * jnp.asarray(blobs)[..., None]
+        return TruncatedGamma(shape, 1 / self.variance + diagonal / 2, self.min_width[:, None] ** 2)
+
+    def inverse_scale(self, spread: Array) -> Array:
+        """B, shape (population, 1, D, D)."""
+        return spread[:, None, :, None] * np.eye(spread.shape[-1])
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class PaperPrior:
+    """Centres uniform within `j_box`; widths scale-free between `delta_j` and 2 `j_max`."""
+
+    j_box: Array
+    j_max: Array
+    delta_j: Array
+    coordinates: ActionCoordinates = field(metadata={"static": True})
+    truncation: int = field(metadata={"static": True})
+
+    name = "paper"
+    nu = 0
+
+    @property
+    def t_min(self) -> Array:
+        """The Wishart's cut, shape (population, 1)."""
+        return 1 / (2 * self.j_max[:, None])
+
+    @property
+    def populations(self) -> int:
+        """How many DFs there are."""
+        return len(self.j_box)
+
+    def centre_prior(self) -> Uniform:
+        """Batch shape (population, 1, D)."""
+        edge = self.j_box[:, None, None] * np.ones(len(self.coordinates.names))
+        return Uniform(-edge, edge)
+
+    def inverse_scale(self, spread: None = None) -> Array:
+        """W_0^-1 = delta_j^2 I, shape (population, 1, D, D)."""
+        return self.delta_j[:, None, None, None] ** 2 * np.eye(len(self.coordinates.names))
+
+    def log_base_density(self) -> Array:
+        """ln[B_0 / (2 j_box)^D], shape (population, 1). The paper's alpha' is alpha times this."""
+        box = len(self.coordinates.names) * jnp.log(2 * self.j_box[:, None])
+        return -log_wishart_mass(0.0, self.inverse_scale(), self.t_min) - box
+
+
+DFPrior = AdaptivePrior | PaperPrior
+
+
+def precision_prior(df: DFPrior, spread: Array | None) -> Distribution:
+    """The prior on one blob's precision, with batch shape (population, 1)."""
+    return TruncatedWishart(float(df.nu), df.inverse_scale(spread), df.t_min)  # type: ignore[arg-type]

@@ -1,0 +1,63 @@
+"""Poisson's equation for a spherical density, solved into a quintic spline in ln r."""
+
+from collections.abc import Callable
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from actionmix.models.logarithm import log
+
+_STEP = 0.08
+_LOG_RADII = np.arange(-400, 401) * _STEP  # 1e-14 to 1e14
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
+
+# From (f, f', f'') at both ends of the unit interval to the coefficients of 1, t, ..., t^5.
+_HERMITE = np.linalg.inv(
+    [
+        [np.polynomial.Polynomial.basis(power).deriv(order)(end) for power in range(6)]
+        for end in (0, 1)
+        for order in range(3)
+    ]
+)
+
+
+def solve_poisson(density: Callable[[Array], Array]) -> Array:
+    """Spline coefficients of Phi for G = 1, good to about 1e-10.
+
+    Phi = -M(<r)/r - 4 pi int_r^inf rho r dr. Where that integral diverges, the zero of Phi
+    moves from infinity to the centre.
+    """
+    r = np.exp(_LOG_RADII)
+    nodes = np.exp(_LOG_RADII[:-1] + _STEP * (_NODES[:, None] + 1) / 2)
+    shells = 2 * np.pi * _STEP * _WEIGHTS[:, None] * nodes**2 * density(jnp.asarray(nodes))
+    depth, mass = shells.sum(0), (shells * nodes).sum(0)
+
+    enclosed = jnp.cumsum(jnp.append(_power_law_tail(mass[0], mass[1]), mass))
+    outside = jnp.cumsum(jnp.append(depth, _power_law_tail(depth[-1], depth[-2]))[::-1])[::-1]
+    inside = jnp.cumsum(jnp.append(0.0, depth))
+    converges = depth[-1] <= 0.99 * depth[-2]
+
+    slope = enclosed / r
+    phi = jnp.where(converges, -outside, inside) - slope
+    curvature = 4 * np.pi * r**2 * density(jnp.asarray(r)) - slope
+    knots = jnp.stack([phi, _STEP * slope, _STEP**2 * curvature], axis=1)
+    return jnp.concatenate([knots[:-1], knots[1:]], axis=1) @ _HERMITE.T
+
+
+def evaluate_spline(coefficients: Array, r: Array) -> Array:
+    """Phi(r) from `solve_poisson`; beyond the table, Keplerian if it tends to zero, else flat."""
+    position = jnp.clip((log(r) - _LOG_RADII[0]) / _STEP, 0, len(coefficients))
+    index = jnp.clip(position.astype(jnp.int32), 0, len(coefficients) - 1)
+    t = position - index
+    phi = jnp.zeros_like(t)
+    for power in reversed(range(6)):
+        column = coefficients[:, power].at[index]
+        phi = phi * t + column.get(mode="promise_in_bounds", wrap_negative_indices=False)
+    return phi * jnp.where(phi < 0, jnp.minimum(np.exp(_LOG_RADII[-1]) / r, 1.0), 1.0)
+
+
+def _power_law_tail(last: Array, before: Array) -> Array:
+    """The rest of the geometric series ..., before, last; zero if it does not fall."""
+    falls = (last < before) & (last > 1e-100)
+    return jnp.where(falls, last**2 / jnp.where(falls, before - last, 1.0), 0.0)
