@@ -101,7 +101,7 @@ def _cartesian(fields: Fields, options: Options) -> Observations:
     roles = fields.roles
     pairs = enumerate(zip(POSITIONS, VELOCITIES, strict=True), start=1)
     found = max(axis for axis, pair in pairs if any(map(roles.has, pair)))
-    size = options.dimensions if options.dimensions in range(1, found) else found
+    size = next((size for size in range(1, found) if size == options.dimensions), found)
     names = [*POSITIONS[:size], *VELOCITIES[:size]]
     if missing := [name for name in names if not roles.has(name)]:
         no_velocities = not any(map(roles.has, VELOCITIES))

@@ -120,7 +120,9 @@ def _numbers(cells: list[str]) -> int:
 
 def _are_units(cells: list[str]) -> bool:
     words = [cell.strip("[]()") for cell in cells if cell.lower() not in BLANKS]
-    return not _numbers(cells) and 2 * sum(parse_unit(w) is not None for w in words) > len(words)
+    if _numbers(cells) or not words:
+        return not words and "-" in cells
+    return 2 * sum(parse_unit(word) is not None for word in words) > max(len(words), 2)
 
 
 def _trimmed(cells: list[str]) -> list[str]:

@@ -92,7 +92,7 @@ def sky_frame(
     )
 
 
-def convert_axes(lon: Any, lat: Any, source: Axes, target: Axes) -> tuple[np.ndarray, np.ndarray]:
+def convert_axes(lon: Any, lat: Any, source: Axes, target: Axes) -> tuple[Any, Any]:
     """The same directions in other axes, in radians."""
     if source == target:
         return lon, lat

@@ -7,7 +7,7 @@ import astropy.units as u
 import numpy as np
 from astropy.table import Row, Table
 
-from actionmix.catalogue.cells import Column, RawTable, as_array, as_text, split_name
+from actionmix.catalogue.cells import Column, RawTable, as_array, as_text, count
 from actionmix.catalogue.limits import check_size
 from actionmix.catalogue.roles import POSITIONS, VELOCITIES, key, role_of
 from actionmix.models.errors import InputError
@@ -68,7 +68,8 @@ def from_columns(arrays: list[Column]) -> RawTable:
     for column in odd:
         if role_of(column.name) and column.values.ndim:
             raise InputError(
-                f"{column.name!r} has {len(column.values)} rows but {first.name!r} has {stars}."
+                f"{column.name!r} has {count(len(column.values), 'row')} but "
+                f"{first.name!r} has {stars}."
             )
     names = ", ".join(column.name for column in odd)
     notes = [f"Not used, as they do not have one row for each star: {names}."] if odd else []
@@ -85,8 +86,8 @@ def _components(array: Column) -> list[Column]:
             f"{array.name!r} has shape {array.values.shape}: expected one row for each star, "
             "as (N, 3). Transpose it."
         )
-    unit = array.unit if array.unit is not None else split_name(array.name)[1]
-    return [Column(name, part, unit) for name, part in zip(names, array.values.T, strict=False)]
+    parts = zip(names, array.values.T, strict=False)
+    return [Column(name, part, array.stated_unit) for name, part in parts]
 
 
 def _spread_table(columns: list[Column]) -> list[Column]:

@@ -21,6 +21,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average", "median")
 _HEAD_ROWS = 200
 _CHUNK_ROWS = 50_000
 _EMPTY = ' \t\r\n,;"\xa0\ufeff\x1a'
@@ -73,8 +74,14 @@ def _read(path: Path, encoding: str, errors: str, is_role: Callable[[str], bool]
         row_bytes = len("".join(sample).encode(encoding, "replace")) / len(sample)
         check_size(stars=path.stat().st_size / row_bytes / 1.5)
     comments: list[str] = []
-    values = _read_regular(rows(), layout) or _read_any(rows(), layout)
+    values = (
+        _read_regular(rows(), layout, None)
+        or _read_regular(rows(), layout, _float_or_blank)
+        or _read_any(rows(), layout)
+    )
     check_size(stars=len(values[0]))
+    if (label := str(values[0][-1]).strip()).lower().rstrip(":") in _SUMMARIES:
+        raise InputError(f"Row {len(values[0])} is labelled {label!r}, so is no star: delete it.")
     columns = [
         Column(_unescaped(name), _unescape(cells), unit or None)
         for name, cells, unit in zip(layout.names, values, layout.units, strict=True)
@@ -101,7 +108,9 @@ def _head(lines: Iterable[str]) -> list[str]:
     return head
 
 
-def _read_regular(rows: Iterator[str], layout: Layout) -> list[np.ndarray] | None:
+def _read_regular(
+    rows: Iterator[str], layout: Layout, to_float: Callable[[str], float] | None
+) -> list[np.ndarray] | None:
     """The fast way, for a table whose rows are all like its first; None for any other."""
     first = next(rows)
     cells = split(first, layout.delimiter)
@@ -116,6 +125,7 @@ def _read_regular(rows: Iterator[str], layout: Layout) -> list[np.ndarray] | Non
             delimiter=layout.delimiter,
             quotechar='"',
             comments=None,
+            converters={i: to_float for i, number in enumerate(is_float) if number and to_float},
             ndmin=1,
         )
     except UnicodeDecodeError:
@@ -125,6 +135,10 @@ def _read_regular(rows: Iterator[str], layout: Layout) -> list[np.ndarray] | Non
     if any(kind is float and (np.abs(table[name]) > 2**53).any() for name, kind in dtype):
         return None  # they may be identifiers, which floats have rounded
     return [table[name].astype(float if kind is float else TEXT) for name, kind in dtype]
+
+
+def _float_or_blank(cell: str) -> float:
+    return float(cell.replace("_", "?") or "nan")  # Python would read 1_2 as 12
 
 
 def _read_any(rows: Iterator[str], layout: Layout) -> list[np.ndarray]:
