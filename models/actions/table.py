@@ -43,7 +43,7 @@ def tabulated_radial_action(
     low, high = jax.lax.stop_gradient((t.min() - 0.01, t.max() + 0.01))
     targets = low + (high - low) * (_nodes(_ENERGIES) + 1) / 2
     levels = bottom + (top - bottom) * jax.nn.sigmoid(targets)
-    radii = _invert(circular_energy, levels, innermost)
+    radii = invert_rising(circular_energy, levels, innermost)
 
     speed2 = log_derivative(phi)(radii)
     circular = radii * jnp.sqrt(speed2)
@@ -63,7 +63,7 @@ def tabulated_radial_action(
     return in_blocks(look_up, t, L)
 
 
-def _invert(rising: Callable[[Array], Array], targets: Array, innermost: Array) -> Array:
+def invert_rising(rising: Callable[[Array], Array], targets: Array, innermost: Array) -> Array:
     """The radii where a rising function meets its targets: bisection, then Newton in ln r."""
 
     def halve(_: int, ends: tuple[Array, Array]) -> tuple[Array, Array]:
