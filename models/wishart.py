@@ -24,8 +24,12 @@ def log_wishart_mass(nu: Any, inverse_scale: Array, t_min: Any) -> Array:
     1/B = 2^(d nu/2) |W|^(nu/2) pi^(d(d-1)/4) prod_i Gamma((nu-i+1)/2, t_min^2 / (2 w_i)), with the
     upper incomplete gamma function and w_i the squared diagonal of W's lower Cholesky factor.
     """
-    d = inverse_scale.shape[-1]
-    pivots = _diagonal(_upper_root(inverse_scale)) ** 2  # 1 / w_i
+    return log_mass_from_pivots(nu, _diagonal(_upper_root(inverse_scale)) ** 2, t_min)
+
+
+def log_mass_from_pivots(nu: Any, pivots: Array, t_min: Any) -> Array:
+    """`log_wishart_mass` from the 1 / w_i: the D of S = U D U^T, with U unit upper triangular."""
+    d = pivots.shape[-1]
     shapes = _bartlett_shapes(nu, d)
     gammas = gammaln(shapes) if t_min is None else log_upper_gamma(shapes, _cuts(t_min, pivots))
     return nu / 2 * jnp.log(2 / pivots).sum(-1) + gammas.sum(-1) + d * (d - 1) / 4 * np.log(np.pi)
