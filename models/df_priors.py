@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 from numpyro.distributions import Distribution, Normal, Uniform
 
+from actionmix.models.blobs import Mixture, Moments
 from actionmix.models.coordinates import ActionCoordinates, AdaptiveCoordinates
 from actionmix.models.gamma import TruncatedGamma
 from actionmix.models.wishart import TruncatedWishart, log_wishart_mass
@@ -51,6 +52,13 @@ class AdaptivePrior:
     def centre_prior(self) -> Normal:
         """Batch shape (population, 1, D)."""
         return Normal(self.mean[:, None], 2 * jnp.sqrt(self.variance)[:, None])
+
+    def centre_given(self, moments: Moments, precisions: Array) -> tuple[Array, Array]:
+        """The mean and covariance of each centre, given its stars and its blob's precision."""
+        prior, from_stars = self.centre_prior(), moments.count[..., None, None] * precisions
+        covariance = jnp.linalg.inv(from_stars + np.eye(self.nu - 2) / prior.variance[..., None])
+        pull = jnp.matvec(from_stars, moments.mean) + prior.mean / prior.variance
+        return jnp.matvec(covariance, pull), covariance
 
     def spread_given(
         self, blobs: Array | float = 0.0, diagonal: Array | float = 0.0
@@ -108,4 +116,19 @@ DFPrior = AdaptivePrior | PaperPrior
 
 def precision_prior(df: DFPrior, spread: Array | None) -> Distribution:
     """The prior on one blob's precision, with batch shape (population, 1)."""
-    return TruncatedWishart(float(df.nu), df.inverse_scale(spread), df.t_min)  # type: ignore[arg-type]
+    return TruncatedWishart(float(df.nu), df.inverse_scale(spread), df.t_min, validate_args=False)  # type: ignore[arg-type]
+
+
+def broad_mixture(key: Array, df: DFPrior) -> tuple[Mixture, Array | None]:
+    """A few wide blobs at random over the stars, and their `spread`: where a chain begins."""
+    d = len(df.coordinates.names)
+    shape = (df.populations, df.truncation, d)
+    if isinstance(df, AdaptivePrior):
+        spread = df.variance / 3
+        middle, width = df.mean[:, None], jnp.sqrt(spread)[:, None]
+    else:
+        spread, middle, width = None, 0.0, jnp.minimum(df.j_box / 8, df.j_max)[:, None, None]
+    centres = middle + 1.5 * width * jax.random.truncated_normal(key, -3, 3, shape)
+    precisions = jnp.broadcast_to(np.eye(d) / width[..., None] ** 2, (*shape, d))
+    log_weights = jax.nn.log_softmax(-0.5 * np.arange(df.truncation)) + jnp.zeros(shape[:2])
+    return Mixture(log_weights, centres, precisions), spread

@@ -1,0 +1,164 @@
+"""Errors and missing coordinates: where each star may really be.
+
+`Measurements.place` maps standard normal numbers to true phase-space points, with weights such
+that pr(observed) = E[weight f(point)]. Averaging over fixed numbers gives a likelihood; sampling
+the numbers gives an exact chain. A missing coordinate is one with no measurement term.
+"""
+
+from dataclasses import dataclass, field
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from scipy.special import ndtri
+from scipy.stats import qmc
+
+from actionmix.models.blobs import IMPOSSIBLE
+from actionmix.models.frames import SkyFrame
+
+_DISTANCE = 2  # its index among the sky coordinates
+_LOG_ROOT_TWO_PI = np.log(2 * np.pi) / 2
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Measurements:
+    """Observed coordinates (N, 2d), and how to draw true ones from them.
+
+    A coordinate is drawn from its Gaussian error unless it is `loose`: missing, or known worse
+    than the stars' own spread. Then it is drawn broadly, about `centre` with width `spread`.
+    """
+
+    observed: Array
+    error_root: Array
+    """Lower Cholesky factors of the errors, (N, 2d, 2d); zero where there is none."""
+    measured: Array
+    loose: Array
+    centre: Array
+    spread: Array
+    log_offset: Array
+    frame: SkyFrame | None
+    uncertain: tuple[int, ...] = field(metadata={"static": True})
+    """The coordinates that are inexact for any star."""
+
+    def place(self, normals: Array) -> tuple[Array, Array]:
+        """Cartesian points (..., N, 2d) and log weights from `normals` (..., N, uncertain)."""
+        shape = normals.shape[:-1]
+        true = [jnp.broadcast_to(column, shape) for column in self.observed.T]
+        log_weight, residuals = jnp.broadcast_to(self.log_offset, shape), {}
+        for axis, normal in zip(self.uncertain, jnp.unstack(normals, axis=-1), strict=True):
+            row, loose = self.error_root[:, axis], self.loose[:, axis]
+            mean = true[axis] + sum(row[:, j] * residual for j, residual in residuals.items())
+            broad, slope = self._draw_broadly(axis, normal, true)
+            true[axis] = jnp.where(loose, broad, mean + row[:, axis] * normal)
+
+            noisy = row[:, axis] > 0
+            error = jnp.where(noisy, row[:, axis], 1.0)
+            residuals[axis] = jnp.where(noisy, (true[axis] - mean) / error, 0.0)
+            fit = jnp.where(noisy, -(residuals[axis] ** 2) / 2 - jnp.log(error), _LOG_ROOT_TWO_PI)
+            log_weight += jnp.where(loose, fit + normal**2 / 2 + jnp.log(jnp.abs(slope)), 0.0)
+
+        if self.frame is None:
+            return jnp.stack(true, -1), log_weight
+        in_front = self.frame.distance(true[_DISTANCE]) > 0
+        true[_DISTANCE] = jnp.where(in_front, true[_DISTANCE], 1.0)
+        sky = jnp.stack(true, -1)
+        log_weight = jnp.where(in_front, log_weight + self.frame.log_jacobian(sky), IMPOSSIBLE)
+        return self.frame.to_cartesian(sky), log_weight
+
+    def _draw_broadly(self, axis: int, normal: Array, true: list[Array]) -> tuple[Array, Array]:
+        """A heavy-tailed value and its derivative. On the sky it is ln d or a speed that is drawn."""
+        tail = 1.0 if self.frame is None and axis < len(true) // 2 else 0.5
+
+        def draw(normal: Array) -> Array:
+            value = self.centre[:, axis] + self.spread[:, axis] * jnp.sinh(tail * normal) / tail
+            if self.frame is None or axis == 5:
+                return value
+            if axis == _DISTANCE:
+                return self.frame.from_distance(jnp.exp(value))
+            return value / self.frame.distance(true[_DISTANCE])
+
+        return jax.jvp(draw, (normal,), (jnp.ones_like(normal),))
+
+    def fixed_normals(self, count: int) -> np.ndarray:
+        """Sobol points as normals (count, N, uncertain), shifted at random for each star."""
+        rng, width = np.random.default_rng(0), len(self.uncertain)
+        points = qmc.Sobol(width, rng=rng).random_base2(int(np.ceil(np.log2(count))))[:count]
+        shifts = rng.random((len(self.observed), width))
+        return ndtri(np.clip((points[:, None] + shifts) % 1, 1e-12, 1 - 1e-12))
+
+
+def make_measurements(
+    observed: np.ndarray,
+    covariance: np.ndarray | None = None,
+    frame: SkyFrame | None = None,
+    speed_factor: float = 1.0,
+) -> Measurements | None:
+    """From coordinates (N, 2d) with NaN where missing; None if all of them are exact.
+
+    `speed_factor` widens the draws of loose velocities.
+    """
+    measured = np.isfinite(observed)
+    if covariance is None:
+        covariance = np.zeros((*observed.shape, observed.shape[1]))
+    errors = np.sqrt(np.einsum("nii->ni", covariance)) * measured
+    noisy = errors > 0
+    if measured.all() and not noisy.any():
+        return None
+    both = noisy[:, :, None] & noisy[:, None, :]
+    root = np.linalg.cholesky(np.where(both, covariance, np.eye(observed.shape[1]))) * both
+
+    if frame is None:
+        centre, spread, vague = _cartesian_draws(observed, errors)
+        log_offset = np.zeros(len(observed))
+    else:
+        centre, spread, vague, log_offset = _sky_draws(observed, errors, frame)
+    spread[:, observed.shape[1] // 2 :] *= speed_factor
+    uncertain = tuple(np.flatnonzero((noisy | ~measured).any(0)).tolist())
+    arrays = np.nan_to_num(observed), root, measured, ~measured | vague, centre, spread, log_offset
+    return Measurements(*jax.device_put(arrays), frame, uncertain)
+
+
+def _cartesian_draws(observed: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, ...]:
+    d = observed.shape[1] // 2
+    radius = np.sqrt(np.nansum(observed[:, :d] ** 2, 1))
+    typical = np.median(radius[radius > 0]) if radius.any() else 1.0
+    middles = np.ma.median(np.ma.masked_invalid(observed[:, d:]), axis=0).filled(0.0)
+    speed = _dispersion(observed[:, d:] - middles, errors[:, d:])
+    centre, spread = np.zeros_like(observed), np.full_like(observed, speed)
+    centre[:, d:], spread[:, :d] = middles, 0.6 * np.hypot(radius, 0.5 * typical)[:, None]
+    return centre, spread, errors > spread
+
+
+def _sky_draws(observed: np.ndarray, errors: np.ndarray, frame: SkyFrame) -> tuple[np.ndarray, ...]:
+    q = observed[:, _DISTANCE]
+    scale = 1.0 if frame.distance_kind == "log-distance" else q
+    sharp = np.isfinite(q) & (errors[:, _DISTANCE] < 0.25 * scale)
+    distances = np.asarray(frame.distance(np.where(sharp, q, 1.0)))
+    typical = np.median(distances[sharp]) if sharp.any() else np.linalg.norm(frame.sun_position)
+    with np.errstate(invalid="ignore"):  # a vague distance still says roughly where to look
+        rough = np.asarray(frame.distance(np.maximum(q, errors[:, _DISTANCE])))
+    hinted = np.isfinite(q) & (frame.distance_kind != "log-distance")
+    distances = np.where(sharp, distances, np.where(hinted, rough, typical))
+
+    reflex = -np.asarray(frame.axes(observed[:, 0], observed[:, 1])) @ np.asarray(frame.sun_velocity)
+    to_speed = np.stack([distances, distances, np.ones_like(distances)], 1)
+    speeds = np.where(sharp[:, None] | [False, False, True], observed[:, 3:] * to_speed, np.nan)
+    speed = _dispersion(speeds - reflex, errors[:, 3:] * to_speed)
+
+    centre, spread = np.zeros_like(observed), np.full_like(observed, speed)
+    centre[:, _DISTANCE], spread[:, _DISTANCE], centre[:, 3:] = np.log(distances), 0.9, reflex
+    vague = np.column_stack([np.zeros((len(q), 2), bool), ~sharp, errors[:, 3:] * to_speed > speed])
+    # Dividing out the Jacobian at the measured point makes this a density in (x, v).
+    nominal = np.where(sharp[:, None], np.nan_to_num(observed), 1.0)
+    complete = sharp & np.isfinite(observed).all(1)
+    return centre, spread, vague, np.where(complete, -np.asarray(frame.log_jacobian(nominal)), 0.0)
+
+
+def _dispersion(velocities: np.ndarray, errors: np.ndarray) -> float:
+    """A robust one-dimensional dispersion, from the components that are measured best."""
+    known = np.isfinite(velocities)
+    sizes, errors = np.abs(velocities[known]), errors[known]
+    best = sizes[errors <= np.quantile(errors, 1 / 3)] if len(sizes) else sizes
+    return float(1.48 * np.median(best[best > 0])) if best.any() else 1.0

@@ -1,0 +1,78 @@
+"""The NumPyro model."""
+
+import jax
+import jax.numpy as jnp
+import numpyro
+from jax import Array
+from numpyro.distributions import Beta
+
+from actionmix.models.blobs import Mixture, stick_log_weights
+from actionmix.models.df_priors import AdaptivePrior, precision_prior
+from actionmix.models.errors import require_float64
+from actionmix.models.potentials import Values
+from actionmix.models.problem import ALPHA, Problem
+
+
+def action_mixture(
+    problem: Problem,
+    parameters: Values | None = None,
+    *,
+    pointwise: bool = False,
+    leftover: bool = False,
+) -> None:
+    """Stars drawn from a stick-breaking mixture of reflected Gaussians in action space.
+
+    The sample sites are the free parameters, then `spread` (adaptive prior only), `sticks`,
+    `centres` and `precisions`, whose first axis runs over populations. The likelihood is the
+    factor `stars`.
+
+    Args:
+        problem: from `make_problem`, or from `actionmix.build_problem` for a catalogue.
+        parameters: values that a larger model has sampled, used in place of their priors.
+        pointwise: keep each star's likelihood and record its actions. That costs memory for
+            draws x stars numbers.
+        leftover: break the last stick too, and give what is left to blobs that hold no star.
+            The evidence is then a lower bound on that of the untruncated process.
+    """
+    require_float64()
+    values = {**problem.fixed, **(parameters or {})}
+    for name in problem.free:
+        if name not in values:
+            values[name] = numpyro.sample(name, problem.priors[name])
+
+    df = problem.df
+    shape = (df.populations, df.truncation)
+    spread = None
+    if isinstance(df, AdaptivePrior):
+        spread = numpyro.sample("spread", df.spread_given().to_event())
+    stick_prior = Beta(1.0, values[ALPHA]).expand((shape[0], shape[1] - (not leftover)))
+    sites = {
+        "sticks": numpyro.sample("sticks", stick_prior.to_event()),
+        "centres": numpyro.sample("centres", df.centre_prior().to_event(1).expand(shape).to_event()),
+        "precisions": numpyro.sample("precisions", precision_prior(df, spread).expand(shape).to_event()),
+    }
+
+    log_likelihoods = problem.log_likelihoods(values, mixture_from_sites(sites))
+    if not pointwise:
+        numpyro.factor("stars", log_likelihoods.sum())
+        return
+    with numpyro.plate("star", len(problem)):
+        numpyro.factor("stars", log_likelihoods)
+        if problem.measurements is None:
+            for name, action in problem.actions(values, problem.points[:, 0]).items():
+                numpyro.deterministic(name, action)
+
+
+def mixture_from_sites(sites: dict[str, Array]) -> Mixture:
+    """The blobs that the model's `sticks`, `centres` and `precisions` describe."""
+    sticks, centres = sites["sticks"], sites["centres"]
+    log_weights = stick_log_weights(jnp.log(sticks), jnp.log1p(-sticks))
+    return Mixture(log_weights[..., : centres.shape[-2]], centres, sites["precisions"])
+
+
+def sites_from_mixture(mixture: Mixture, spread: Array | None) -> dict[str, Array]:
+    """The inverse of `mixture_from_sites`."""
+    remaining = jax.lax.cumlogsumexp(mixture.log_weights, mixture.log_weights.ndim - 1, reverse=True)
+    sticks = jnp.exp(mixture.log_weights - remaining)[..., :-1]
+    sites = {"sticks": sticks, "centres": mixture.centres, "precisions": mixture.precisions}
+    return sites if spread is None else {"spread": spread, **sites}

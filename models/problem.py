@@ -1,0 +1,164 @@
+"""Everything that defines a posterior, as one pytree, and the likelihood that it implies."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpyro.distributions import Distribution
+
+from actionmix.models import blobs
+from actionmix.models.actions import compute_actions
+from actionmix.models.blobs import IMPOSSIBLE, Mixture
+from actionmix.models.blocks import BLOCK, in_blocks
+from actionmix.models.df_priors import DFPrior
+from actionmix.models.measurement import Measurements
+from actionmix.models.membership import Membership
+from actionmix.models.potentials import Potential, Values
+from actionmix.models.selection import Nodes, Selection, log_selected_shares
+
+ActionFunction = Callable[[Values, Array, Array], Mapping[str, Array]]
+"""(values, positions, velocities) -> actions by name, with J or J_r infinite if unbound."""
+
+ALPHA = "alpha"
+SYSTEMIC = ("systemic_vx", "systemic_vy", "systemic_vlos")
+
+
+class Located(NamedTuple):
+    """Points in blob coordinates. f(x, v) times the point's weight is p(u) exp(log_factor)."""
+
+    u: Array
+    log_factor: Array
+
+
+def _static(**options: Any) -> Any:
+    return field(metadata={"static": True}, **options)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Problem:
+    """Stars, a potential and priors. Build one with `make_problem`.
+
+    Arrays are leaves and everything else is static, so a jitted function of a `Problem` serves
+    every catalogue of the same size.
+    """
+
+    points: Array
+    """Cartesian coordinates (N, S, 2d): S = 1 for exact data, else nodes over the errors."""
+    log_weights: Array
+    """(N, S), with a star's likelihood the sum over its points of weight times f."""
+    priors: dict[str, Distribution]
+    fixed: dict[str, Array]
+    df: DFPrior
+    membership: Membership
+    pivot: Array
+    """A typical radius, where the stars fix the enclosed mass best."""
+    measurements: Measurements | None = None
+    selection: Selection | None = None
+    potential: Potential | None = _static(default=None)
+    action_function: ActionFunction | None = _static(default=None)
+    table: bool = _static(default=False)
+    """Whether radial actions are interpolated."""
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    @property
+    def dimensions(self) -> int:
+        """1 on a line, 2 in a plane, 3 in space."""
+        return self.points.shape[-1] // 2
+
+    @property
+    def reflected(self) -> blobs.Reflected:
+        """Which blob coordinates are mirrored."""
+        return self.df.coordinates.reflected
+
+    @property
+    def free(self) -> tuple[str, ...]:
+        """The sampled parameters, the potential's first."""
+        own = [] if self.potential is None else list(self.potential.parameters)
+        return (*(n for n in own if n in self.priors), *sorted(set(self.priors) - set(own)))
+
+    def with_fixed(self, values: Values) -> "Problem":
+        """The same problem with these parameters held at these values."""
+        priors = {name: prior for name, prior in self.priors.items() if name not in values}
+        held = {name: np.float64(value) for name, value in values.items()}
+        return replace(self, priors=priors, fixed={**self.fixed, **held})
+
+    def at_rest(self, values: Values, points: Array) -> tuple[Array, Array]:
+        """Positions and velocities of points (n, 2d), less any systemic velocity."""
+        positions, velocities = jnp.split(points, 2, axis=-1)
+        if any(name in values for name in SYSTEMIC):
+            velocities -= jnp.array([values.get(name, 0.0) for name in SYSTEMIC])
+        return positions, velocities
+
+    def actions(self, values: Values, points: Array) -> Mapping[str, Array]:
+        """The actions of points (n, 2d), by name."""
+        stars = self.at_rest(values, points)
+        if self.action_function is not None:
+            return self.action_function(values, *stars)
+        assert self.potential is not None
+        return compute_actions(self.potential, values, *stars, table=self.table)
+
+    def locate(self, values: Values, points: Array, log_weights: Array) -> Located:
+        """Blob coordinates of weighted points (..., 2d). An unbound point gets zero weight."""
+        actions = self.actions(values, points.reshape(-1, points.shape[-1]))
+        bound = jnp.isfinite(sum(actions.values()))
+        u, log_factor = self.df.coordinates({k: jnp.where(bound, J, 1.0) for k, J in actions.items()})
+        log_factor = jnp.where(bound, log_factor, IMPOSSIBLE).reshape(log_weights.shape)
+        return Located(u.reshape(*log_weights.shape, -1), log_factor + log_weights)
+
+    def selection_nodes(self, values: Values) -> Nodes | None:
+        """The selection's orbits in this potential."""
+        if self.selection is None or self.potential is None:
+            return None
+        return self.selection.nodes(self.potential, values, self.df.coordinates)
+
+    def complete_mixture(self, mixture: Mixture, nodes: Nodes | None) -> Mixture:
+        """Divide each weight, a share of the observed stars, by its blob's selected share."""
+        if nodes is None:
+            return mixture
+        shares = log_selected_shares(nodes, *mixture[1:], self.reflected)
+        return mixture._replace(log_weights=mixture.log_weights - shares)
+
+    def log_densities(self, forms: Array, located: Located) -> Array:
+        """ln(weight f) at located points for each population; shape (population, ...)."""
+
+        def block(u: Array) -> Array:
+            logs = blobs.log_components(forms, u, self.reflected)
+            return jnp.stack([blobs.log_column_sums(own.reshape(-1, len(u))) for own in logs], 1)
+
+        flat = in_blocks(block, located.u.reshape(-1, located.u.shape[-1]), size=BLOCK // 2)
+        return flat.T.reshape(-1, *located.log_factor.shape) + located.log_factor
+
+    def log_shares(self, values: Values) -> tuple[Array, Array | None]:
+        """`Membership.log_shares`, with each star's own selection factor."""
+        shares, outlier = self.membership.log_shares(values)
+        return shares + (0.0 if self.selection is None else self.selection.log_at_stars), outlier
+
+    def log_terms(self, values: Values, densities: Array) -> Array:
+        """From `log_densities` (population, ..., N) to the terms of each star's likelihood.
+
+        The outliers' term, if there is one, follows the populations' on the first axis.
+        """
+        shares, outlier = self.log_shares(values)
+        terms = densities + jnp.expand_dims(shares, range(1, densities.ndim - 1))
+        if outlier is None:
+            return terms
+        return jnp.concatenate([terms, jnp.broadcast_to(outlier, (1, *terms.shape[1:]))])
+
+    def log_likelihood_terms(self, values: Values, mixture: Mixture) -> Array:
+        """`log_terms` with each star's errors integrated over its nodes."""
+        mixture = self.complete_mixture(mixture, self.selection_nodes(values))
+        located = self.locate(values, self.points, self.log_weights)
+        densities = self.log_densities(blobs.quadratic_forms(mixture), located)
+        return self.log_terms(values, jax.nn.logsumexp(densities, -1))
+
+    def log_likelihoods(self, values: Values, mixture: Mixture) -> Array:
+        """ln pr(star | potential, DF) for each star; minus infinity if it is unbound."""
+        total = blobs.log_column_sums(self.log_likelihood_terms(values, mixture))
+        return jnp.where(total > IMPOSSIBLE / 2, total, -jnp.inf)

@@ -1,0 +1,99 @@
+"""A survey's selection, and its average over the directions that a spherical DF cannot tell apart."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from scipy.spatial import KDTree
+from scipy.spatial.transform import Rotation
+from scipy.special import ndtri
+from scipy.stats import qmc
+
+from actionmix.models.measurement import Measurements
+
+_DIRECTIONS = 2**13
+SPEEDS, ANGLES = 24, 9
+"""The size of the velocity grid on which a selection that depends on velocity is averaged."""
+
+
+@dataclass(frozen=True)
+class Survey:
+    """The chance that a star is in the catalogue: the product of the parts that are given.
+
+    Each acts on the coordinates as observed, errors included.
+
+    Attributes:
+        radial_range: (inner, outer) radius of a sharp cut.
+        completeness: a smooth JAX function of one radius.
+        function: a JAX function of one star's position (3,) and velocity (3,).
+        projected: whether radii are measured in the x-y plane.
+    """
+
+    radial_range: tuple[float, float] | None = None
+    completeness: Callable[[Array], Any] | None = None
+    function: Callable[[Array, Array], Any] | None = None
+    projected: bool = False
+
+    def radius(self, points: Any) -> Any:
+        """The radius that the cut and the completeness see."""
+        return (points[..., : 2 if self.projected else 3] ** 2).sum(-1) ** 0.5
+
+    def __call__(self, points: Array) -> Array:
+        """S at Cartesian points (..., 6)."""
+        radius = self.radius(jnp.asarray(points))
+        chance = jnp.ones_like(radius)
+        if self.radial_range is not None:
+            chance *= (radius >= self.radial_range[0]) & (radius <= self.radial_range[1])
+        if self.completeness is not None:
+            chance *= jnp.vectorize(self.completeness)(radius)
+        if self.function is not None:
+            vectorised = jnp.vectorize(self.function, signature="(d),(d)->()")
+            chance *= vectorised(points[..., :3], points[..., 3:])
+        return chance
+
+
+class SphericalAverage:
+    """S_eff(r, v): the survey's S averaged over orientation and over measurement errors.
+
+    A point borrows its errors from a star of the catalogue at a similar distance.
+    """
+
+    def __init__(self, survey: Survey, stars: np.ndarray, errors: Measurements | None) -> None:
+        self.survey, self.stars, self.errors = survey, stars, errors
+        cube = qmc.Sobol(10, rng=np.random.default_rng(0)).random(_DIRECTIONS)
+        azimuth, spin = 2 * np.pi * cube[:, 1:3].T
+        angles = np.stack([azimuth, np.arcsin(2 * cube[:, 0] - 1), spin], 1)
+        self.outward, self.across = Rotation.from_euler("ZYX", angles).as_matrix().T[:2].mT
+        self.normals = ndtri(np.clip(cube[:, 3:9], 1e-9, 1 - 1e-9))[:, [1, 2, 0, 3, 4, 5]]
+        self.jitter = 0.3 * (cube[:, 9] - 0.5)
+        self._lenders = KDTree(self._log_distance(stars)[:, None])
+        self._chance = jax.jit(self._observe)
+
+    def __call__(self, r: Any, v_r: Any, v_t: Any, directions: int = _DIRECTIONS) -> np.ndarray:
+        """The average at one radius, for each of the velocities (v_r, v_t)."""
+        outward, across = self.outward[:directions], self.across[:directions]
+        velocities = np.multiply.outer(v_r, outward) + np.multiply.outer(v_t, across)
+        points = np.concatenate(np.broadcast_arrays(r * outward, velocities), -1)
+        noise = np.zeros((directions, 6))
+        if self.errors is not None:
+            here = self._log_distance(r * outward) + self.jitter[:directions]
+            lenders = self._lenders.query(here[:, None])[1]
+            roots = np.asarray(self.errors.error_root)[lenders]
+            noise = np.einsum("nij,nj->ni", roots, self.normals[:directions])
+        return np.asarray(self._chance(points, noise)).mean(-1)
+
+    def _observe(self, points: Array, noise: Array) -> Array:
+        frame = None if self.errors is None else self.errors.frame
+        if frame is None:
+            return self.survey(points + noise)
+        sky = frame.from_cartesian(points) + noise
+        return jnp.where(frame.distance(sky[..., 2]) > 0, self.survey(frame.to_cartesian(sky)), 0.0)
+
+    def _log_distance(self, points: np.ndarray) -> np.ndarray:
+        frame = None if self.errors is None else self.errors.frame
+        offsets = points[:, :3] - (0.0 if frame is None else np.asarray(frame.sun_position))
+        return np.log(np.maximum(np.linalg.norm(offsets, axis=1), 1e-30))
