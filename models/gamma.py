@@ -51,9 +51,10 @@ def _series(a: Array, x: Array) -> Array:
     for n in range(24):
         if n < 3:
             z = (a + n) * span
-            near = jnp.abs(z) < 1e-4
-            ratio = -jnp.expm1(-z) / jnp.where(near, 1.0, z)
-            integral = upper * span * jnp.where(near, 1 - z / 2 + z**2 / 6, ratio)
+            near = jnp.abs(z) < 1e-2
+            ratio = 1 - z / 2 * (1 - z / 3 * (1 - z / 4 * (1 - z / 5 * (1 - z / 6))))
+            far = (upper - lower) / jnp.where(near, 1.0, a + n)
+            integral = jnp.where(near, upper * span * ratio, far)
         else:
             integral = (upper - lower) / (a + n)
         total += (-1) ** n / math.factorial(n) * integral

@@ -37,7 +37,7 @@ def log_mass_from_pivots(nu: Any, pivots: Array, t_min: Any) -> Array:
 
 def wishart_moments(nu: Array, inverse_scale: Array, t_min: Any) -> tuple[Array, Array]:
     """E[Lambda] and E[ln |Lambda|], which are derivatives of the log mass."""
-    by_nu, by_scale = jax.grad(lambda *args: log_wishart_mass(*args, t_min).sum(), (0, 1))(
+    by_nu, by_scale = jax.grad(lambda n, s: log_wishart_mass(n, s, t_min).sum(), (0, 1))(
         nu, inverse_scale
     )
     return -(by_scale + by_scale.mT), 2 * by_nu
@@ -64,7 +64,7 @@ def log_wishart_kernel(precision: Array, nu: Any, inverse_scale: Array, t_min: A
 
 
 def _upper_root(matrix: Array) -> Array:
-    """Upper triangular U with U U^T = matrix, so that U^-T is the Cholesky factor of the inverse."""
+    """Upper triangular U with U U^T = matrix: U^-T is the Cholesky factor of the inverse."""
     return jnp.linalg.cholesky(matrix[..., ::-1, ::-1])[..., ::-1, ::-1]
 
 

@@ -29,8 +29,9 @@ def compute_actions(
 
     A line gives `J`; a plane `J_r` and `J_phi`; space `J_r`, `J_theta`, `J_phi` and `L`.
     `J` and `J_r` are infinite for an unbound star. Without a closed form, J_r comes from a
-    quadrature good to 1e-8 of J_r + L, or with `table` from a faster interpolation that reaches
-    1e-5 when the stars' radii span up to about six decades.
+    quadrature good to 1e-8 of J_r + L, or with `table` from a faster interpolation. That
+    reaches 1e-5 in a potential with one scale radius, but fails for a point mass inside another
+    component: compare it with the quadrature before relying on it.
     """
     r, speed2, L, L_z = _invariants(positions, velocities)
     J_r = _radial_action(potential, potential.prepare(values), r, speed2, L, table)

@@ -115,9 +115,10 @@ def _action_derivative(potential: Potential, order: int, primals: tuple, tangent
     The nodes follow the turning points, so this rule can itself be differentiated.
     """
     ends = turning_points(potential, *primals)
-    r, weights, speed = midpoint_rule(potential, *primals[:3], ends, order)
+    prepared, energy, L, _ = primals
+    r, weights, speed = midpoint_rule(potential, prepared, energy, L, ends, order)
     speed2 = partial(radial_speed_squared, potential)
-    change = jax.jvp(lambda *orbit: speed2(*orbit, r), primals[:3], tangents[:3])[1]
+    change = jax.jvp(partial(speed2, r=r), primals[:3], tangents[:3])[1]
     times = weights * reciprocal(speed)
     values = column_sums(weights * speed), column_sums(times)
     return values, (column_sums(times * change) / 2, jnp.zeros_like(values[1]))

@@ -14,7 +14,9 @@ from actionmix.models.logarithm import log
 from actionmix.models.potentials import FAR, Potential
 from actionmix.models.potentials.base import log_derivative
 
-_ENERGIES, _SHAPES, _ORDER = 32, 8, 10
+_ENERGIES, _SHAPES, _ORDER = 32, 12, 16
+_RESOLVED = 1e-8  # the least height above the bottom, as a share of its depth
+_BULK = 4.0  # the range of t that gets evenly spread nodes
 
 
 def tabulated_radial_action(
@@ -23,8 +25,9 @@ def tabulated_radial_action(
     """J_r = (L_c - L) Q(E, L / L_c) for bound stars, where Q is smooth and of order one.
 
     L_c(E) is the angular momentum of the circular orbit. The table spans the stars' energies in
-    t = logit((E - bottom) / (top - bottom)), which is nearly linear in ln r at both ends of any
-    well, and their shapes in sqrt(L / L_c).
+    t = logit((E - bottom) / (top - bottom)), which is nearly linear in ln r at both ends of a
+    well with one scale, and their shapes in sqrt(L / L_c). Nodes thin out away from the mean t,
+    so that a star at rest at the centre, or one barely bound, costs the others little.
     """
 
     def phi(r: Array) -> Array:
@@ -36,13 +39,13 @@ def tabulated_radial_action(
     innermost = jax.lax.stop_gradient(r.min()) * 1e-2
     bottom, top = phi(innermost), phi(jnp.asarray(FAR))
 
-    def stretch(energy: Array) -> Array:
-        return log((energy - bottom) / (top - energy))
-
-    t = stretch(energy)
-    low, high = jax.lax.stop_gradient((t.min() - 0.01, t.max() + 0.01))
-    targets = low + (high - low) * (_nodes(_ENERGIES) + 1) / 2
-    levels = bottom + (top - bottom) * jax.nn.sigmoid(targets)
+    energy = jnp.maximum(energy, bottom + _RESOLVED * jnp.abs(bottom))
+    t = log((energy - bottom) / (top - energy))
+    centre = jax.lax.stop_gradient(t.mean())
+    s = _asinh((t - centre) / _BULK)
+    low, high = jax.lax.stop_gradient((s.min() - 0.01, s.max() + 0.01))
+    targets = centre + _BULK * jnp.sinh(low + (high - low) * (_nodes(_ENERGIES) + 1) / 2)
+    levels = bottom * jax.nn.sigmoid(-targets) + top * jax.nn.sigmoid(targets)
     radii = invert_rising(circular_energy, levels, innermost)
 
     speed2 = log_derivative(phi)(radii)
@@ -54,13 +57,13 @@ def tabulated_radial_action(
     ratios = _transform(_SHAPES) @ (actions / ((1 - shapes) * circular))
     coefficients = jnp.vstack([jnp.log(circular), ratios]) @ _transform(_ENERGIES).T
 
-    def look_up(t: Array, L: Array) -> Array:
-        rows = coefficients @ _basis(2 * (t - low) / (high - low) - 1, _ENERGIES)
+    def look_up(s: Array, L: Array) -> Array:
+        rows = coefficients @ _basis(2 * (s - low) / (high - low) - 1, _ENERGIES)
         circular = jnp.exp(rows[0])
         shape = jnp.sqrt(jnp.maximum(L / circular, 1e-24))
         return (circular - L) * column_sums(rows[1:] * _basis(2 * shape - 1, _SHAPES))
 
-    return in_blocks(look_up, t, L)
+    return in_blocks(look_up, s, L)
 
 
 def invert_rising(rising: Callable[[Array], Array], targets: Array, innermost: Array) -> Array:
@@ -75,6 +78,12 @@ def invert_rising(rising: Callable[[Array], Array], targets: Array, innermost: A
     r = jax.lax.fori_loop(0, 24, halve, ends)[0]
     value, slope = jax.jvp(rising, (r,), (r,))
     return r * (1 + (targets - value) / slope)
+
+
+def _asinh(x: Array) -> Array:
+    """Unlike the library's, this vectorises."""
+    sign = jnp.where(x < 0, -1.0, 1.0)
+    return sign * log(sign * x + jnp.sqrt(1 + x**2))
 
 
 def _nodes(count: int) -> np.ndarray:

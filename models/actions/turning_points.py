@@ -65,6 +65,6 @@ def turning_points(
 def _implicit_derivative(potential: Potential, primals: tuple, tangents: tuple) -> tuple:
     ends = turning_points(potential, *primals)
     speed2 = partial(radial_speed_squared, potential)
-    shift = jax.jvp(lambda *orbit: speed2(*orbit, ends), primals[:3], tangents[:3])[1]
+    shift = jax.jvp(partial(speed2, r=ends), primals[:3], tangents[:3])[1]
     slope = log_derivative(partial(speed2, *primals[:3]))(ends)
     return ends, -ends * shift / jnp.where(slope == 0, jnp.inf, slope)
