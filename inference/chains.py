@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -11,34 +11,16 @@ import numpy as np
 from jax import Array
 
 from actionmix.inference import nuts
+from actionmix.inference.draws import Draws, Run
 from actionmix.inference.gibbs import sweep
 from actionmix.inference.start import Start
 from actionmix.inference.tasks import Runner
-from actionmix.models.blobs import Mixture, log_column_sums
+from actionmix.models.blobs import log_column_sums
 from actionmix.models.model import mixture_from_sites
 from actionmix.models.problem import Problem
 
 ROUND = 50
 """Draws per chain between looks at progress."""
-
-
-class Draws(NamedTuple):
-    """Draws from a posterior, with leading axes (chain, draw)."""
-
-    values: dict[str, Any]
-    mixture: Mixture
-    spread: Any
-    statistics: dict[str, Any]
-
-
-class Run(NamedTuple):
-    """The outcome of `sample`."""
-
-    draws: Draws
-    memberships: np.ndarray
-    """Each star's mean posterior share in each term of `Problem.log_terms`."""
-    points: np.ndarray
-    """The stars' true coordinates in the first chain's last draw."""
 
 
 @dataclass(frozen=True)
@@ -60,7 +42,7 @@ def default_plan(problem: Problem, method: str) -> Plan:
     thinning = 1
     if problem.measurements is not None:
         hidden = float(np.asarray(problem.measurements.loose).sum(1).mean())
-        thinning = 2 if hidden < 1 else 4 if hidden < 2 else 20
+        thinning = 1 if hidden < 0.1 else 2 if hidden < 2 else 6
     if problem.selection is not None or problem.df.name == "paper":
         thinning = max(thinning, 2)
     if len(problem) < 200:
@@ -86,7 +68,9 @@ def sample(
     begin = partial(_begin, plan.method, sweeps, problem, start)
     keys = [np.array([seed, chain], np.uint32) for chain in range(plan.chains)]
     states = jax.device_get([begin(key) for key in keys])
-    advance = partial(_advance, plan.method, sweeps if plan.method == "nuts" else 0, plan.thinning, problem)
+    advance = partial(
+        _advance, plan.method, sweeps if plan.method == "nuts" else 0, plan.thinning, problem
+    )
 
     _, one_round, (terms, _) = jax.eval_shape(advance, states[0])
     progress = runner.restore(
@@ -94,7 +78,9 @@ def sample(
             "rounds": np.array(0),
             "goal": np.array(plan.min_draws),
             "states": states,
-            "draws": jax.tree.map(lambda x: np.zeros((plan.chains, 0, *x.shape[1:]), x.dtype), one_round),
+            "draws": jax.tree.map(
+                lambda x: np.zeros((plan.chains, 0, *x.shape[1:]), x.dtype), one_round
+            ),
             "memberships": np.zeros(terms.shape),
             "points": np.asarray(problem.points[:, 0]),
         }
@@ -106,13 +92,24 @@ def sample(
         progress |= {"rounds": progress["rounds"] + 1, "states": list(states), "points": ends[0][1]}
         if have >= 0:
             progress["memberships"] = progress["memberships"] + np.mean([end[0] for end in ends], 0)
-            progress["draws"] = jax.tree.map(lambda old, *new: np.append(old, new, 1), progress["draws"], *draws)
-        if progress["goal"] <= have + ROUND < plan.max_draws and (factor := shortfall(progress["draws"])) > 1:
-            progress["goal"] = np.array(min(plan.max_draws, int((have + ROUND) * np.clip(factor, 1.1, 1.5))))
+            progress["draws"] = jax.tree.map(
+                lambda old, *new: np.append(old, new, 1), progress["draws"], *draws
+            )
+        if (
+            progress["goal"] <= have + ROUND < plan.max_draws
+            and (factor := shortfall(progress["draws"])) > 1
+        ):
+            progress["goal"] = np.array(
+                min(plan.max_draws, int((have + ROUND) * np.clip(factor, 1.1, 1.5)))
+            )
         runner.keep(progress)
 
-    draws = jax.tree.map(lambda leaf: leaf[:, : plan.max_draws], progress["draws"])
-    return Run(draws, progress["memberships"] * ROUND / have, progress["points"])
+    kept = jax.tree.map(lambda leaf: leaf[:, -plan.max_draws :], progress["draws"])
+    return Run(
+        kept,
+        progress["memberships"] * ROUND / have,
+        progress["points"] if plan.method == "gibbs" else None,
+    )
 
 
 @partial(jax.jit, static_argnums=(0, 1))
@@ -131,7 +128,11 @@ def _advance(
         state = jax.lax.fori_loop(0, thinning, lambda _, state: step(state), carry[0])
         if method == "nuts":
             sites = nuts.sites(problem, state)
-            values, mixture, spread = {**problem.fixed, **sites}, mixture_from_sites(sites), sites.get("spread")
+            values, mixture, spread = (
+                {**problem.fixed, **sites},
+                mixture_from_sites(sites),
+                sites.get("spread"),
+            )
             log_terms = problem.log_likelihood_terms(values, mixture)
             statistics = {"diverging": state.diverging, "n_steps": state.num_steps}
         else:
@@ -142,5 +143,11 @@ def _advance(
         return (state, carry[1] + shares / ROUND), Draws(free, mixture, spread, statistics)
 
     terms = problem.df.populations + (problem.membership.member_probability is not None)
-    (state, memberships), draws = jax.lax.scan(draw, (state, jnp.zeros((terms, len(problem)))), length=ROUND)
-    return state, draws, (memberships, problem.points[:, 0] if method == "nuts" else state.stars.points)
+    (state, memberships), draws = jax.lax.scan(
+        draw, (state, jnp.zeros((terms, len(problem)))), length=ROUND
+    )
+    return (
+        state,
+        draws,
+        (memberships, problem.points[:, 0] if method == "nuts" else state.stars.points),
+    )

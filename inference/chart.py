@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,6 +11,7 @@ from numpyro.distributions import Beta, LogUniform, constraints, transforms
 
 from actionmix.models.building import support_of
 from actionmix.models.potentials import Values
+from actionmix.models.potentials.base import Straightener
 from actionmix.models.problem import ALPHA, Problem
 
 
@@ -17,9 +19,8 @@ from actionmix.models.problem import ALPHA, Problem
 class Chart:
     """A vector for some of a problem's parameters.
 
-    Scales enter by their logarithms and fractions by their logits. An amplitude such as `rho_s`
-    is replaced by ln M(<pivot), which straightens its degeneracy with the shape parameters.
-    That is a shear, so it needs no Jacobian.
+    Scales enter by their logarithms and fractions by their logits. The potential then straightens
+    its own degeneracies, as by putting ln M(<pivot) in the place of ln `rho_s`.
     """
 
     problem: Problem
@@ -30,36 +31,36 @@ class Chart:
 
         Outside the prior that is minus infinity, and the values are moved to its edge.
         """
-        plain = dict(zip(self.names, position, strict=True))
+        coordinates = dict(zip(self.names, position, strict=True))
         values, log_prior = dict(others), jnp.zeros(())
-        amplitudes = self._amplitudes()
-        for name in sorted(self.names, key=lambda name: name in amplitudes):
-            if name in amplitudes:
-                plain[name] -= jnp.log(amplitudes[name](self.problem.pivot, {**values, name: 1.0}))
+        straightened = [name for name in self._straighteners() if name in self.names]
+        for name in [*(name for name in self.names if name not in straightened), *straightened]:
+            offset, gain = self._straighten(name, values)
+            plain = (coordinates[name] - offset) / gain
             transform, prior = self._transform(name), self.problem.priors[name]
-            value = transform(plain[name])
+            value = transform(plain)
             values[name] = jnp.clip(value, *support_of(prior))
-            density = prior.log_prob(values[name]) + transform.log_abs_det_jacobian(plain[name], value)
-            log_prior += jnp.where(values[name] == value, density, -jnp.inf)
+            jacobian = transform.log_abs_det_jacobian(plain, value) - jnp.log(gain)
+            log_prior += jnp.where(
+                values[name] == value, prior.log_prob(values[name]) + jacobian, -jnp.inf
+            )
         return values, log_prior
 
     def position(self, values: Values) -> Array:
         """The inverse of `values`."""
-        amplitudes = self._amplitudes()
-        return jnp.array(
-            [
-                jnp.log(amplitudes[name](self.problem.pivot, values))
-                if name in amplitudes
-                else self._transform(name).inv(values[name])
-                for name in self.names
-            ],
-            float,
-        )
 
-    def _amplitudes(self) -> dict:
-        potential = self.problem.potential
-        amplitudes = {} if potential is None else potential.amplitudes()
-        return {name: mass for name, mass in amplitudes.items() if name in self.names}
+        def coordinate(name: str) -> Array:
+            offset, gain = self._straighten(name, values)
+            return offset + gain * self._transform(name).inv(values[name])
+
+        return jnp.array([coordinate(name) for name in self.names], float)
+
+    def _straighteners(self) -> dict[str, Straightener]:
+        return {} if self.problem.potential is None else self.problem.potential.straighteners()
+
+    def _straighten(self, name: str, values: Values) -> tuple[Any, Any]:
+        straighten = self._straighteners().get(name)
+        return (0.0, 1.0) if straighten is None else straighten(self.problem.pivot, values)
 
     def _transform(self, name: str) -> transforms.Transform:
         potential, prior = self.problem.potential, self.problem.priors[name]
@@ -77,3 +78,13 @@ def values_at(problem: Problem, positions: Array) -> tuple[dict[str, Array], Arr
     """`Chart.values` of all the free parameters, for a batch of positions."""
     chart = Chart(problem, problem.free)
     return jax.lax.map(lambda position: chart.values(position, problem.fixed), positions)
+
+
+def values_of(problem: Problem, position: Array) -> dict[str, Array]:
+    """Every parameter's value at one position of the free ones."""
+    return _values_of(problem, position) if problem.free else problem.fixed
+
+
+_values_of = jax.jit(
+    lambda problem, position: Chart(problem, problem.free).values(position, problem.fixed)[0]
+)

@@ -9,7 +9,7 @@ from numpyro.infer.hmc import HMCState, hmc
 from numpyro.infer.util import constrain_fn, potential_energy, unconstrain_fn
 
 from actionmix.inference.chart import Chart
-from actionmix.inference.start import Start, dispersed_position
+from actionmix.inference.start import Start, dispersed_position, find_start
 from actionmix.models.df_priors import broad_mixture
 from actionmix.models.model import action_mixture, sites_from_mixture
 from actionmix.models.problem import Problem
@@ -17,8 +17,13 @@ from actionmix.models.problem import Problem
 MAX_TREE_DEPTH = 8
 
 
-def starting_sites(problem: Problem, start: Start, key: Array) -> dict[str, Array]:
-    """Values for every sample site: a dispersed potential that binds the stars, and broad blobs."""
+def initial_values(problem: Problem, seed: int = 0) -> dict[str, Array]:
+    """A start for `action_mixture` that binds every star, for NumPyro's `init_to_value`."""
+    return _starting_sites(problem, find_start(problem), jax.random.key(seed))
+
+
+@jax.jit
+def _starting_sites(problem: Problem, start: Start, key: Array) -> dict[str, Array]:
     position_key, mixture_key = jax.random.split(key)
     position = dispersed_position(problem, start, position_key)
     values = Chart(problem, problem.free).values(position, problem.fixed)[0]
@@ -29,7 +34,7 @@ def starting_sites(problem: Problem, start: Start, key: Array) -> dict[str, Arra
 def init(problem: Problem, start: Start, key: Array, warmup: int) -> HMCState:
     """A dispersed start."""
     key, site_key = jax.random.split(key)
-    free = unconstrain_fn(action_mixture, (problem,), {}, starting_sites(problem, start, site_key))
+    free = unconstrain_fn(action_mixture, (problem,), {}, _starting_sites(problem, start, site_key))
     return _kernel(problem, warmup, free, key)[0]
 
 

@@ -1,5 +1,6 @@
 """A first potential that binds every star, found from the virial theorem alone."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import jax
@@ -88,6 +89,14 @@ def find_start(problem: Problem) -> Start:
     return Start(position, scatter, safe, jnp.asarray(tightest))
 
 
+def nuisance_start(problem: Problem) -> Start:
+    """A start for the parameters that are left free when the potential is fixed."""
+    if not problem.free:
+        return Start(jnp.zeros(0), jnp.zeros(0), None, jnp.ones((2, 1)))
+    position, scatter, _ = _search(replace(problem, potential=None), (), jnp.ones((2, 1)))
+    return Start(position, scatter, None, jnp.ones((2, 1)))
+
+
 def binds(problem: Problem, start: Start, position: Array) -> Array:
     """Whether a position lies inside the prior and binds every star."""
     inside = jnp.isfinite(Chart(problem, problem.free).values(position, problem.fixed)[1])
@@ -139,7 +148,10 @@ def _escape_ratios(problem: Problem, position: Array, stars: Array | np.ndarray)
 def _search(problem: Problem, windows: tuple, tightest: Array) -> tuple[Array, Array, Array]:
     chart = Chart(problem, problem.free)
     keys = jax.random.split(jax.random.key(0), len(problem.free))
-    draws = {n: problem.priors[n].sample(k, (_CANDIDATES,)) for n, k in zip(problem.free, keys, strict=True)}
+    draws = {
+        n: problem.priors[n].sample(k, (_CANDIDATES,))
+        for n, k in zip(problem.free, keys, strict=True)
+    }
     first = jax.lax.map(
         lambda draw: chart.position({**problem.fixed, **draw[0]}), (draws, jnp.arange(_CANDIDATES))
     )
@@ -165,4 +177,8 @@ def _search(problem: Problem, windows: tuple, tightest: Array) -> tuple[Array, A
     positions, costs = jax.lax.scan(generation, first, normals)[1]
     own = [n in (problem.potential.parameters if problem.potential else ()) for n in problem.free]
     best = jnp.where(np.array(own, bool), positions[-1], middle)
-    return best, jnp.where(np.array(own, bool), jnp.minimum(0.3 * width, 0.4), 0.05 * width), costs[-1]
+    return (
+        best,
+        jnp.where(np.array(own, bool), jnp.minimum(0.3 * width, 0.4), 0.05 * width),
+        costs[-1],
+    )

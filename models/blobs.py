@@ -92,10 +92,10 @@ def log_components(forms: Array, u: Array, reflected: Reflected) -> Array:
     return mirrored.reshape(*mirrored.shape[:-2], -1) @ _products(u)
 
 
-def moment_sums(shares: Array, u: Array, reflected: Reflected) -> Array:
-    """Sums of (1, R_m u)(1, R_m u)^T weighted by `shares` (..., M, n), over images and points."""
+def moment_sums(shares: Array, u: Array, reflected: Reflected, weights: Any = 1.0) -> Array:
+    """Sums of (1, R_m u)(1, R_m u)^T over images and points, by `shares` (..., M, n) x `weights`."""
     signs = _form_signs(reflected)
-    sums = (shares @ _products(u).T).reshape(*shares.shape[:-1], *signs.shape[1:])
+    sums = (shares @ (_products(u) * weights).T).reshape(*shares.shape[:-1], *signs.shape[1:])
     return (sums * signs).sum(-3)
 
 

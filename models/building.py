@@ -21,8 +21,6 @@ from actionmix.models.potentials import Parameter, Potential
 from actionmix.models.problem import ALPHA, SYSTEMIC, ActionFunction, Problem
 from actionmix.models.selection import Survey, make_selection
 
-_place = jax.jit(Measurements.place)
-
 
 def make_problem(
     positions: Any,
@@ -42,6 +40,7 @@ def make_problem(
     frame: SkyFrame | None = None,
     nodes: int = 128,
     survey: Survey | None = None,
+    selection_refinement: float = 1.0,
     membership: Membership | None = None,
     member_probability: np.ndarray | None = None,
     systemic: bool = False,
@@ -61,15 +60,18 @@ def make_problem(
         covariance: errors (N, 2d, 2d).
         nodes: points per star over which errors and missing coordinates are integrated.
         survey: the selection function.
+        selection_refinement: multiplies the nodes of its normaliser along each axis.
         membership: each star's shares in several populations.
         member_probability: (N,) chances of not being an outlier; NaN to fit their fraction.
         systemic: fit the system's own motion, along each axis on which velocities are measured.
     """
     require_float64()
     observed = _stack(positions, velocities)
+    checked_value("nodes", nodes, Parameter())
+    checked_value("selection_refinement", selection_refinement, Parameter(lower=0.4, upper=8))
     measurements = make_measurements(observed, covariance, frame)
     points, log_weights = _nodes(observed, measurements, frame, nodes)
-    typical = points[:, 0] if measurements is None else _typical_points(measurements)
+    typical = points[:, 0] if measurements is None else measurements.typical_points()
 
     membership = membership or Membership.from_probabilities(np.ones((len(observed), 1)))
     nominal = observed if frame is None else np.asarray(frame.to_cartesian(observed))
@@ -93,20 +95,30 @@ def make_problem(
         ranges = {**potential.parameters, ALPHA: Parameter()}
     else:
         ranges = dict.fromkeys([*priors, *fixed], Parameter(lower=-np.inf)) | {ALPHA: Parameter()}
-    priors, held = _settle(dict.fromkeys(defaults, Parameter(lower=-np.inf)) | ranges, defaults, priors, fixed)
+    priors, held = _settle(
+        dict.fromkeys(defaults, Parameter(lower=-np.inf)) | ranges, defaults, priors, fixed
+    )
 
     if isinstance(df_prior, str):
         concentration = held[ALPHA] if ALPHA in held else 2.0
-        blobs = scales.default_truncation(len(observed), concentration) if truncation is None else truncation
+        blobs = (
+            scales.default_truncation(len(observed), concentration)
+            if truncation is None
+            else truncation
+        )
         geometry = _geometry(observed.shape[1] // 2, df_prior, symmetry)
-        df_prior = _df_prior(df_prior, _split(typical, membership), geometry, blobs, j_box, j_max, delta_j)
+        df_prior = _df_prior(
+            df_prior, _split(typical, membership), geometry, blobs, j_box, j_max, delta_j
+        )
     selection = None
     if survey is not None:
         _check_survey(survey, potential, df_prior)
-        selection = make_selection(survey, nominal, measurements)
+        selection = make_selection(survey, nominal, measurements, selection_refinement)
 
     own = {"potential" if isinstance(potential, Potential) else "action_function": potential}
-    leaves = jax.device_put((points, log_weights, priors, held, df_prior, membership, np.float64(radius)))
+    leaves = jax.device_put(
+        (points, log_weights, priors, held, df_prior, membership, np.float64(radius))
+    )
     return Problem(*leaves, measurements, selection, **own)  # type: ignore[arg-type]
 
 
@@ -134,9 +146,23 @@ def checked_value(name: str, value: Any, parameter: Parameter) -> np.float64:
     return number
 
 
+def checked_values(potential: Potential, values: Mapping[str, Any]) -> dict[str, np.float64]:
+    """A valid value for every parameter of a potential."""
+    check_names(values, potential.parameters)
+    if lacking := [name for name in potential.parameters if name not in values]:
+        raise InputError(
+            f"{potential.name} needs a value for {', '.join(lacking)}: give --fix (fixed=)."
+        )
+    return {
+        name: checked_value(name, values[name], own) for name, own in potential.parameters.items()
+    }
+
+
 def support_of(prior: Distribution) -> tuple[Any, Any]:
     """The lower and upper bound of a scalar prior."""
-    return getattr(prior.support, "lower_bound", -np.inf), getattr(prior.support, "upper_bound", np.inf)
+    return getattr(prior.support, "lower_bound", -np.inf), getattr(
+        prior.support, "upper_bound", np.inf
+    )
 
 
 def _stack(positions: Any, velocities: Any) -> np.ndarray:
@@ -155,14 +181,8 @@ def _nodes(
     if measurements is None:
         points = observed if frame is None else np.asarray(frame.to_cartesian(observed))
         return points[:, None], np.zeros((len(points), 1))
-    points, log_weights = _place(measurements, measurements.fixed_normals(count))
+    points, log_weights = measurements.place(measurements.fixed_normals(count))
     return np.swapaxes(points, 0, 1), np.asarray(log_weights).T - np.log(count)
-
-
-def _typical_points(measurements: Measurements) -> np.ndarray:
-    """One point per star: as measured where that is sharp, and a plausible draw elsewhere."""
-    loose = np.asarray(measurements.loose)[:, measurements.uncertain]
-    return np.asarray(_place(measurements, measurements.fixed_normals(1)[0] * loose)[0])
 
 
 def _log_outlier_density(
@@ -170,7 +190,9 @@ def _log_outlier_density(
 ) -> jax.Array:
     wide = make_measurements(observed, covariance, frame, OutlierDensity.WIDTH)
     points, log_weights = _nodes(observed, wide, frame, 128)
-    return jax.device_put(logsumexp(OutlierDensity.around(typical).log_prob(points) + log_weights, 1))
+    return jax.device_put(
+        logsumexp(OutlierDensity.around(typical).log_prob(points) + log_weights, 1)
+    )
 
 
 def _remove_motion(points: np.ndarray, moving: np.ndarray) -> tuple[np.ndarray, dict]:

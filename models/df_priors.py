@@ -60,12 +60,16 @@ class AdaptivePrior:
         pull = jnp.matvec(from_stars, moments.mean) + prior.mean / prior.variance
         return jnp.matvec(covariance, pull), covariance
 
-    def spread_given(
-        self, blobs: Array | float = 0.0, diagonal: Array | float = 0.0
-    ) -> TruncatedGamma:
-        """B's diagonal, given this many blobs whose precisions' diagonals sum to `diagonal`."""
-        shape = 0.5 + self.nu / 2 * jnp.asarray(blobs)[..., None]
-        return TruncatedGamma(shape, 1 / self.variance + diagonal / 2, self.min_width[:, None] ** 2)
+    def spread_prior(self) -> TruncatedGamma:
+        """The prior on B's diagonal, with batch shape (population, D)."""
+        return TruncatedGamma(0.5, 1 / self.variance, self.min_width[:, None] ** 2)
+
+    def spread_given(self, counted: Array, precisions: Array) -> TruncatedGamma:
+        """B's diagonal, given the precisions of the blobs where `counted` holds."""
+        prior, weights = self.spread_prior(), counted.astype(float)
+        shape = prior.concentration + self.nu / 2 * weights.sum(-1, keepdims=True)
+        rate = prior.rate + jnp.einsum("pk,pkii->pi", weights, precisions) / 2
+        return TruncatedGamma(shape, rate, prior.low)
 
     def inverse_scale(self, spread: Array) -> Array:
         """B, shape (population, 1, D, D)."""

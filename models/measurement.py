@@ -16,6 +16,7 @@ from scipy.stats import qmc
 
 from actionmix.models.blobs import IMPOSSIBLE
 from actionmix.models.frames import SkyFrame
+from actionmix.models.logarithm import log
 
 _DISTANCE = 2  # its index among the sky coordinates
 _LOG_ROOT_TWO_PI = np.log(2 * np.pi) / 2
@@ -41,7 +42,10 @@ class Measurements:
     frame: SkyFrame | None
     uncertain: tuple[int, ...] = field(metadata={"static": True})
     """The coordinates that are inexact for any star."""
+    velocities_inexact: bool = field(metadata={"static": True})
+    """Whether every velocity component of every star is."""
 
+    @jax.jit
     def place(self, normals: Array) -> tuple[Array, Array]:
         """Cartesian points (..., N, 2d) and log weights from `normals` (..., N, uncertain)."""
         shape = normals.shape[:-1]
@@ -56,8 +60,8 @@ class Measurements:
             noisy = row[:, axis] > 0
             error = jnp.where(noisy, row[:, axis], 1.0)
             residuals[axis] = jnp.where(noisy, (true[axis] - mean) / error, 0.0)
-            fit = jnp.where(noisy, -(residuals[axis] ** 2) / 2 - jnp.log(error), _LOG_ROOT_TWO_PI)
-            log_weight += jnp.where(loose, fit + normal**2 / 2 + jnp.log(jnp.abs(slope)), 0.0)
+            fit = jnp.where(noisy, -(residuals[axis] ** 2) / 2, _LOG_ROOT_TWO_PI)
+            log_weight += jnp.where(loose, fit + normal**2 / 2 + log(jnp.abs(slope) / error), 0.0)
 
         if self.frame is None:
             return jnp.stack(true, -1), log_weight
@@ -67,12 +71,31 @@ class Measurements:
         log_weight = jnp.where(in_front, log_weight + self.frame.log_jacobian(sky), IMPOSSIBLE)
         return self.frame.to_cartesian(sky), log_weight
 
+    def typical_points(self) -> np.ndarray:
+        """One point per star: as measured where that is sharp, and a plausible draw elsewhere."""
+        loose = np.asarray(self.loose)[:, self.uncertain]
+        return np.asarray(self.place(self.fixed_normals(1)[0] * loose)[0])
+
+    def normals_of(self, points: Array) -> tuple[Array, Array]:
+        """The inverse of `place` in a Cartesian frame, and ln |d points / d normals| + constant."""
+        normals, residuals, log_jacobian = [], {}, jnp.zeros(len(points))
+        for axis in self.uncertain:
+            row, loose, tail = self.error_root[:, axis], self.loose[:, axis], self._tail(axis)
+            mean = self.observed[:, axis] + sum(row[:, j] * value for j, value in residuals.items())
+            error = jnp.where(row[:, axis] > 0, row[:, axis], jnp.inf)
+            residuals[axis] = (points[:, axis] - mean) / error
+            sinh = tail * (points[:, axis] - self.centre[:, axis]) / self.spread[:, axis]
+            normals.append(jnp.where(loose, jnp.arcsinh(sinh) / tail, residuals[axis]))
+            log_jacobian += jnp.where(loose, log(1 + sinh**2) / 2, 0.0)
+        return jnp.stack(normals, -1), log_jacobian
+
     def _draw_broadly(self, axis: int, normal: Array, true: list[Array]) -> tuple[Array, Array]:
         """A heavy-tailed value and its derivative. On the sky it is ln d or a speed that is drawn."""
-        tail = 1.0 if self.frame is None and axis < len(true) // 2 else 0.5
 
         def draw(normal: Array) -> Array:
-            value = self.centre[:, axis] + self.spread[:, axis] * jnp.sinh(tail * normal) / tail
+            growth = jnp.exp(self._tail(axis) * normal)
+            sinh = (growth - 1 / growth) / (2 * self._tail(axis))
+            value = self.centre[:, axis] + self.spread[:, axis] * sinh
             if self.frame is None or axis == 5:
                 return value
             if axis == _DISTANCE:
@@ -80,6 +103,10 @@ class Measurements:
             return value / self.frame.distance(true[_DISTANCE])
 
         return jax.jvp(draw, (normal,), (jnp.ones_like(normal),))
+
+    def _tail(self, axis: int) -> float:
+        """Draws go as sinh(tail x) / tail. Positions need heavier tails than velocities."""
+        return 0.8 if self.frame is None and axis < self.observed.shape[1] // 2 else 0.25
 
     def fixed_normals(self, count: int) -> np.ndarray:
         """Sobol points as normals (count, N, uncertain), shifted at random for each star."""
@@ -116,8 +143,9 @@ def make_measurements(
         centre, spread, vague, log_offset = _sky_draws(observed, errors, frame)
     spread[:, observed.shape[1] // 2 :] *= speed_factor
     uncertain = tuple(np.flatnonzero((noisy | ~measured).any(0)).tolist())
+    inexact = bool((noisy | ~measured)[:, observed.shape[1] // 2 :].all())
     arrays = np.nan_to_num(observed), root, measured, ~measured | vague, centre, spread, log_offset
-    return Measurements(*jax.device_put(arrays), frame, uncertain)
+    return Measurements(*jax.device_put(arrays), frame, uncertain, inexact)
 
 
 def _cartesian_draws(observed: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -142,7 +170,9 @@ def _sky_draws(observed: np.ndarray, errors: np.ndarray, frame: SkyFrame) -> tup
     hinted = np.isfinite(q) & (frame.distance_kind != "log-distance")
     distances = np.where(sharp, distances, np.where(hinted, rough, typical))
 
-    reflex = -np.asarray(frame.axes(observed[:, 0], observed[:, 1])) @ np.asarray(frame.sun_velocity)
+    reflex = -np.asarray(frame.axes(observed[:, 0], observed[:, 1])) @ np.asarray(
+        frame.sun_velocity
+    )
     to_speed = np.stack([distances, distances, np.ones_like(distances)], 1)
     speeds = np.where(sharp[:, None] | [False, False, True], observed[:, 3:] * to_speed, np.nan)
     speed = _dispersion(speeds - reflex, errors[:, 3:] * to_speed)

@@ -44,12 +44,16 @@ def action_mixture(
     shape = (df.populations, df.truncation)
     spread = None
     if isinstance(df, AdaptivePrior):
-        spread = numpyro.sample("spread", df.spread_given().to_event())
+        spread = numpyro.sample("spread", df.spread_prior().to_event())
     stick_prior = Beta(1.0, values[ALPHA]).expand((shape[0], shape[1] - (not leftover)))
     sites = {
         "sticks": numpyro.sample("sticks", stick_prior.to_event()),
-        "centres": numpyro.sample("centres", df.centre_prior().to_event(1).expand(shape).to_event()),
-        "precisions": numpyro.sample("precisions", precision_prior(df, spread).expand(shape).to_event()),
+        "centres": numpyro.sample(
+            "centres", df.centre_prior().to_event(1).expand(shape).to_event()
+        ),
+        "precisions": numpyro.sample(
+            "precisions", precision_prior(df, spread).expand(shape).to_event()
+        ),
     }
 
     log_likelihoods = problem.log_likelihoods(values, mixture_from_sites(sites))
@@ -72,7 +76,9 @@ def mixture_from_sites(sites: dict[str, Array]) -> Mixture:
 
 def sites_from_mixture(mixture: Mixture, spread: Array | None) -> dict[str, Array]:
     """The inverse of `mixture_from_sites`."""
-    remaining = jax.lax.cumlogsumexp(mixture.log_weights, mixture.log_weights.ndim - 1, reverse=True)
+    remaining = jax.lax.cumlogsumexp(
+        mixture.log_weights, mixture.log_weights.ndim - 1, reverse=True
+    )
     sticks = jnp.exp(mixture.log_weights - remaining)[..., :-1]
     sites = {"sticks": sticks, "centres": mixture.centres, "precisions": mixture.precisions}
     return sites if spread is None else {"spread": spread, **sites}

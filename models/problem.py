@@ -108,7 +108,9 @@ class Problem:
         """Blob coordinates of weighted points (..., 2d). An unbound point gets zero weight."""
         actions = self.actions(values, points.reshape(-1, points.shape[-1]))
         bound = jnp.isfinite(sum(actions.values()))
-        u, log_factor = self.df.coordinates({k: jnp.where(bound, J, 1.0) for k, J in actions.items()})
+        u, log_factor = self.df.coordinates(
+            {k: jnp.where(bound, J, 1.0) for k, J in actions.items()}
+        )
         log_factor = jnp.where(bound, log_factor, IMPOSSIBLE).reshape(log_weights.shape)
         return Located(u.reshape(*log_weights.shape, -1), log_factor + log_weights)
 
@@ -150,6 +152,10 @@ class Problem:
         if outlier is None:
             return terms
         return jnp.concatenate([terms, jnp.broadcast_to(outlier, (1, *terms.shape[1:]))])
+
+    def log_totals(self, values: Values, densities: Array) -> Array:
+        """The sum of `log_terms`, of shape (..., N)."""
+        return blobs.log_column_sums(self.log_terms(values, densities))
 
     def log_likelihood_terms(self, values: Values, mixture: Mixture) -> Array:
         """`log_terms` with each star's errors integrated over its nodes."""

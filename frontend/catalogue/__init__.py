@@ -5,7 +5,7 @@ and units (`fields`), and the roles are assembled into a `Catalogue` of one kind
 """
 
 from actionmix.catalogue.catalogue import Catalogue
-from actionmix.catalogue.reader import read_catalogue
+from actionmix.catalogue.reader import read_catalogue, read_projected_radii
 from actionmix.catalogue.sky import parse_frame, sky_frame
 from actionmix.catalogue.writer import table_suffix, write_catalogue, write_table
 
@@ -13,6 +13,7 @@ __all__ = [
     "Catalogue",
     "parse_frame",
     "read_catalogue",
+    "read_projected_radii",
     "sky_frame",
     "table_suffix",
     "write_catalogue",

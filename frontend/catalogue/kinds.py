@@ -77,6 +77,23 @@ def assemble(fields: Fields, options: Options) -> Observations:
     raise lacking(roles, ["x"], "positions: x, y, z; or ra, dec; or l, b; or a projected radius R")
 
 
+def projected_radii(fields: Fields, options: Options) -> np.ndarray:
+    """The radii on the sky of stars that need have no velocities."""
+    roles = fields.roles
+    on_sky = any(roles.has(*pair) for pair in _DIRECTIONS.values())
+    _settle(fields, options, None, None)
+    if _has_projected_radius(roles, on_sky):
+        return fields.values("R")
+    if not on_sky and roles.has("x", "y"):
+        return np.hypot(fields.values("x"), fields.values("y"))
+    if not on_sky:
+        raise lacking(roles, ["R"], "positions: a projected radius R; x and y; or ra and dec")
+    if options.centre is None or fields.distance is None:
+        raise InputError("Its ra and dec need the system's --centre and --distance: give both.")
+    angles = sky.offsets(*_directions(fields, "icrs"), sky.parse_centre(options.centre))[0]
+    return fields.distance * np.hypot(*angles.T)
+
+
 def _has_projected_radius(roles: Roles, on_sky: bool) -> bool:
     """Beside ra and dec, a small r is a magnitude."""
     column = roles.value("R")

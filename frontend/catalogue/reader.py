@@ -11,7 +11,7 @@ from actionmix.catalogue.catalogue import Catalogue
 from actionmix.catalogue.cells import RawTable, split_name
 from actionmix.catalogue.fields import Fields
 from actionmix.catalogue.formats import read_file
-from actionmix.catalogue.kinds import Options, assemble
+from actionmix.catalogue.kinds import Options, assemble, projected_radii
 from actionmix.catalogue.roles import Roles, key, name_columns, role_of
 from actionmix.catalogue.tables import from_object
 from actionmix.models.errors import InputError
@@ -74,6 +74,18 @@ def read_catalogue(
         if path is None:
             raise
         raise InputError(f"{path}: {error}") from error.__cause__
+
+
+def read_projected_radii(
+    path: str | os.PathLike[str], units: str | Units, *, distance: Any = None, centre: Any = None
+) -> np.ndarray:
+    """The projected radii in a photometric catalogue of R, of x and y, or of ra and dec."""
+    try:
+        table = read_file(Path(path).expanduser(), None, lambda name: role_of(name) is not None)
+        fields = Fields(Roles(name_columns(table, None), {}), Units.parse(units), table.notes)
+        return projected_radii(fields, Options(distance=distance, centre=centre))
+    except InputError as error:
+        raise InputError(f"{os.fspath(path)}: {error}") from error.__cause__
 
 
 def _interpret(

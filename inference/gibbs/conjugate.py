@@ -37,7 +37,12 @@ def draw_moments(
 def log_label_probability(counts: Array, alpha: Array) -> Array:
     """Each stick's factor in pr(labels | alpha), with the stick integrated out."""
     own, after = counts[..., :-1], blobs.counts_after(counts)[..., :-1]
-    return jnp.log(alpha) + gammaln(1 + own) + gammaln(alpha + after) - gammaln(1 + alpha + own + after)
+    return (
+        jnp.log(alpha)
+        + gammaln(1 + own)
+        + gammaln(alpha + after)
+        - gammaln(1 + alpha + own + after)
+    )
 
 
 def draw_order(key: Array, counts: Array, alpha: Array, parity: Array) -> Array:
@@ -69,15 +74,15 @@ def draw_adaptive_blobs(
     Empty blobs are integrated out of B's update, which they would only slow down.
     """
     spread_key, precision_key, centre_key = jax.random.split(key, 3)
-    occupied = moments.count > 0
-    diagonals = jnp.einsum("pk,pkii->pi", occupied.astype(float), mixture.precisions)
-    spread = prior.spread_given(occupied.sum(-1), diagonals).sample(spread_key)
+    spread = prior.spread_given(moments.count > 0, mixture.precisions).sample(spread_key)
 
     inverse_scale = prior.inverse_scale(spread) + moments.scatter_about(mixture.centres)
     root = sample_wishart_root(precision_key, prior.nu + moments.count, inverse_scale, None)
     precisions = root @ root.mT
     mean, covariance = prior.centre_given(moments, precisions)
-    centres = mean + jnp.matvec(jnp.linalg.cholesky(covariance), jax.random.normal(centre_key, mean.shape))
+    centres = mean + jnp.matvec(
+        jnp.linalg.cholesky(covariance), jax.random.normal(centre_key, mean.shape)
+    )
     return Mixture(mixture.log_weights, centres, precisions), spread
 
 

@@ -5,53 +5,78 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from actionmix.inference.gibbs.conjugate import choose_blobs
 from actionmix.models.blobs import Mixture, Moments
 from actionmix.models.df_priors import DFPrior
 from actionmix.models.selection import Nodes, log_selected_shares
 from actionmix.models.wishart import log_wishart_kernel
 
-_STEP_SIZES = np.array([0.6, 1.0, 1.8, 0.6, 1.0, 3.0])
+_STEPS = 2
 
 
 def walk_blobs(
-    key: Array, prior: DFPrior, spread: Array | None, mixture: Mixture, moments: Moments, nodes: Nodes
+    key: Array,
+    prior: DFPrior,
+    spread: Array | None,
+    mixture: Mixture,
+    moments: Moments,
+    nodes: Nodes,
 ) -> Mixture:
-    """Random-walk Metropolis on every blob at once; given the labels they are independent.
+    """Langevin steps on every blob at once; given the labels they are independent.
 
-    Steps are taken in the frame that whitens each blob's stars, where the conjugate posterior
-    gives their size: the centre is C a and the precision C^-T A A^T C^-1, with A triangular.
+    A selected blob is still an exponential family in (Lambda centre, Lambda). In the frame that
+    whitens its stars, the Fisher information of those natural parameters is near N_k times the
+    identity however the blob is cut, so that one long step is nearly an independent draw.
     """
     count, d = moments.count, mixture.centres.shape[-1]
-    inverse_scale, eye = prior.inverse_scale(spread), np.eye(d)
-    size = jnp.sqrt(count + d)[..., None]
-    frame = jnp.linalg.cholesky(inverse_scale + moments.scatter) / size[..., None]
-    whiten = jnp.linalg.inv(frame)
+    inverse_scale, centre_prior = prior.inverse_scale(spread), prior.centre_prior()
+    information = (count + d + 1)[..., None]
+    frame = jnp.linalg.cholesky((inverse_scale + moments.scatter) / (count + 1)[..., None, None])
+    whiten, basis = jnp.linalg.inv(frame), _symmetric_basis(d)
 
-    def log_density(blobs: Mixture, root: Array) -> Array:
-        scatter = inverse_scale + moments.scatter_about(blobs.centres)
-        centre_prior = prior.centre_prior()
-        return (
-            log_wishart_kernel(blobs.precisions, prior.nu + count, scatter, prior.t_min)
-            + jnp.where(centre_prior.support(blobs.centres), centre_prior.log_prob(blobs.centres), -jnp.inf).sum(-1)
-            - count * log_selected_shares(nodes, *blobs[1:], prior.coordinates.reflected)
-            + jnp.log((root * eye).sum(-1)) @ (d + 1 - np.arange(d))
+    def to_blobs(natural: Array) -> tuple[Array, Array]:
+        matrix = jnp.tensordot(natural[..., d:], basis, 1)
+        offset = jnp.linalg.solve(matrix, natural[..., :d, None])
+        return moments.mean + (frame @ offset)[..., 0], whiten.mT @ matrix @ whiten
+
+    def log_density(natural: Array) -> tuple[Array, Array]:
+        centres, precisions = to_blobs(natural)
+        scatter = inverse_scale + moments.scatter_about(centres)
+        placed = jnp.where(centre_prior.support(centres), centre_prior.log_prob(centres), -jnp.inf)
+        # The Jacobian of the natural parameters, 1 / |Lambda|, takes two degrees of freedom.
+        each = (
+            log_wishart_kernel(precisions, prior.nu + count - 2, scatter, prior.t_min)
+            + placed.sum(-1)
+            - count * log_selected_shares(nodes, centres, precisions, prior.coordinates.reflected)
         )
+        return each.sum(), each
 
-    def step(carry: tuple, inputs: tuple) -> tuple[tuple, None]:
-        (blobs, root, current), (normals, thresholds) = carry, inputs
-        shift, change = normals[..., 0] / size, normals[..., 1:] / size[..., None]
-        moved = root * jnp.exp(eye * change / np.sqrt(2)) + jnp.tril(change, -1)
-        factor = whiten.mT @ moved
-        proposal = Mixture(blobs.log_weights, blobs.centres + jnp.matvec(frame, shift), factor @ factor.mT)
-        proposed = log_density(proposal, moved)
-        accept = jnp.log(thresholds) < proposed - current
-        root = jnp.where(accept[..., None, None], moved, root)
-        return (choose_blobs(accept, proposal, blobs), root, jnp.where(accept, proposed, current)), None
+    def step(current: tuple, inputs: tuple) -> tuple[tuple, None]:
+        (natural, density, gradient), (first, normals, (length, threshold)) = current, inputs
+        reach = jnp.where(first, 0.0, (0.2 + 0.8 * length) * (count + 4) / (count + 24))[..., None]
+        width = jnp.sqrt(reach * (2 - reach) / information)
+        moved = natural + reach * gradient / information + width * normals
+        moved_gradient, moved_density = jax.grad(log_density, has_aux=True)(moved)
+        back = (natural - moved - reach * moved_gradient / information) / width
+        gain = moved_density - density + ((normals**2 - back**2).sum(-1)) / 2
+        accept = first | (threshold < jnp.exp(gain))
+        proposal = moved, moved_density, moved_gradient
+        return jax.tree.map(lambda a, b: jnp.where(accept.T, a.T, b.T).T, proposal, current), None
 
+    matrix = frame.mT @ mixture.precisions @ frame
+    pull = jnp.matvec(matrix @ whiten, mixture.centres - moments.mean)
+    natural = jnp.append(pull, jnp.tensordot(matrix, basis.T, 2) / 2, -1)
     normal_key, uniform_key = jax.random.split(key)
-    shape = (len(_STEP_SIZES), *count.shape)
-    normals = jax.random.normal(normal_key, (*shape, d, d + 1)) * _STEP_SIZES.reshape(-1, 1, 1, 1, 1)
-    root = jnp.linalg.cholesky(frame.mT @ mixture.precisions @ frame)
-    start = mixture, root, log_density(mixture, root)
-    return jax.lax.scan(step, start, (normals, jax.random.uniform(uniform_key, shape)))[0][0]
+    inputs = (
+        np.arange(_STEPS + 1) == 0,  # a step of length zero evaluates the starting point
+        jax.random.normal(normal_key, (_STEPS + 1, *natural.shape)),
+        jax.random.uniform(uniform_key, (_STEPS + 1, 2, *count.shape)),
+    )
+    start = natural, jnp.zeros_like(count), jnp.zeros_like(natural)
+    return Mixture(mixture.log_weights, *to_blobs(jax.lax.scan(step, start, inputs)[0][0]))
+
+
+def _symmetric_basis(d: int) -> np.ndarray:
+    """Symmetric matrices E_a for which x^T E_a x / 2 has unit variance if x is standard normal."""
+    units = np.eye(d)
+    pairs = [np.outer(units[i], units[j]) for i in range(d) for j in range(i + 1)]
+    return np.array([(pair + pair.T) / np.sqrt(1 + np.trace(pair)) for pair in pairs])

@@ -1,7 +1,7 @@
 """One Gibbs sweep over the potential, the stars' true coordinates and the DF."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,27 +9,15 @@ import numpy as np
 from jax import Array
 
 from actionmix.inference.chart import Chart
-from actionmix.inference.gibbs import conjugate, metropolis
+from actionmix.inference.gibbs import conjugate, latent, metropolis
 from actionmix.inference.gibbs.selected import walk_blobs
 from actionmix.inference.start import Start, dispersed_position
 from actionmix.models import blobs
-from actionmix.models.actions import is_bound
-from actionmix.models.blobs import IMPOSSIBLE, Mixture
+from actionmix.models.blobs import Mixture
 from actionmix.models.df_priors import AdaptivePrior, broad_mixture
 from actionmix.models.membership import is_membership_parameter
-from actionmix.models.problem import ALPHA, Located, Problem
+from actionmix.models.problem import ALPHA, SYSTEMIC, Located, Problem
 from actionmix.models.selection import Nodes
-
-_LATENT_STEPS = np.array([1.0, 1.0, 0.7, 0.4, 0.15])
-
-
-class Stars(NamedTuple):
-    """One true phase-space point per star."""
-
-    normals: Array | None
-    points: Array
-    log_weights: Array
-    located: Located
 
 
 class State(NamedTuple):
@@ -41,7 +29,7 @@ class State(NamedTuple):
     walkers: dict[str, metropolis.Walker]
     mixture: Mixture
     spread: Array | None
-    stars: Stars
+    stars: latent.Stars
     nodes: Nodes | None
     log_terms: Array
     """From `Problem.log_terms`, as they stood when the labels were last drawn."""
@@ -58,36 +46,40 @@ def init(problem: Problem, start: Start, key: Array, warmup: Array) -> State:
         own = np.array([problem.free.index(name) for name in names], int)
         walkers[block] = metropolis.init(position[own], scale[own])
 
-    normals, points, log_weights = None, problem.points[:, 0], problem.log_weights[:, 0]
-    if problem.measurements is not None and start.safe_normals is not None:
-        normals = jax.random.normal(star_key, start.safe_normals.shape)
-        points, log_weights = problem.measurements.place(normals)
-        fine = log_weights > IMPOSSIBLE / 2
-        if problem.potential is not None:
-            fine &= is_bound(problem.potential, values, *problem.at_rest(values, points))
-        normals = jnp.where(fine[:, None], normals, start.safe_normals)
-        points, log_weights = problem.measurements.place(normals)
-
+    normals, points, log_weights = latent.init(star_key, problem, values, start.safe_normals)
     mixture, spread = broad_mixture(mixture_key, problem.df)
     located, nodes = jax.tree.map(
         lambda leaf: jnp.zeros(leaf.shape),
-        jax.eval_shape(lambda: (problem.locate(values, points, log_weights), problem.selection_nodes(values))),
+        jax.eval_shape(
+            lambda: (problem.locate(values, points, log_weights), problem.selection_nodes(values))
+        ),
     )
     log_terms = problem.log_terms(values, jnp.zeros((problem.df.populations, len(problem))))
     schedule = metropolis.Schedule(jnp.zeros((), int), jnp.asarray(warmup, int))
-    stars = Stars(normals, points, log_weights, located)
+    stars = latent.Stars(normals, points, log_weights, located)
     return State(key, schedule, values, walkers, mixture, spread, stars, nodes, log_terms)
 
 
 def step(problem: Problem, state: State) -> State:
     """Everything but the labels' own update sees the labels summed out."""
-    key, orbit_key, star_key, membership_key, mixture_key = jax.random.split(state.key, 5)
+    key, orbit_key, star_key, system_key, membership_key, mixture_key = jax.random.split(
+        state.key, 6
+    )
     state, forms, densities = _move_potential(orbit_key, problem, state)
     if problem.measurements is not None:
-        state, densities = _move_stars(star_key, problem, state, forms, densities)
+        stars, densities = latent.move(
+            star_key, problem, state.values, forms, state.stars, densities
+        )
+        state = state._replace(stars=stars)
+    if "system" in state.walkers:
+        state, densities = _move_system(system_key, problem, state, densities)
     if "membership" in state.walkers:
-        state = _move_block(
-            membership_key, problem, state, "membership", lambda v: _total(problem, v, densities).sum()
+        state, _ = _move_block(
+            membership_key,
+            problem,
+            state,
+            "membership",
+            lambda values: (problem.log_totals(values, densities).sum(), None),
         )
     state = state._replace(log_terms=problem.log_terms(state.values, densities))
     state = move_mixture(mixture_key, problem, state, forms)
@@ -99,13 +91,21 @@ def move_mixture(key: Array, problem: Problem, state: State, forms: Array) -> St
     label_key, order_key, alpha_key, weight_key, blob_key, walk_key = jax.random.split(key, 6)
     df, u = problem.df, state.stars.located.u
     moments = conjugate.draw_moments(label_key, forms, u, state.log_terms, problem.reflected)
-    order = conjugate.draw_order(order_key, moments.count, state.values[ALPHA], state.schedule.sweep % 2)
+    order = conjugate.draw_order(
+        order_key, moments.count, state.values[ALPHA], state.schedule.sweep % 2
+    )
     rows = np.arange(df.populations)[:, None]
     mixture, moments = jax.tree.map(lambda leaf: leaf[rows, order], (state.mixture, moments))
     if ALPHA in state.walkers:
-        state = _move_block(
-            alpha_key, problem, state, ALPHA,
-            lambda values: conjugate.log_label_probability(moments.count, values[ALPHA]).sum(),
+        state, _ = _move_block(
+            alpha_key,
+            problem,
+            state,
+            ALPHA,
+            lambda values: (
+                conjugate.log_label_probability(moments.count, values[ALPHA]).sum(),
+                None,
+            ),
         )
     log_weights = conjugate.draw_log_weights(weight_key, moments.count, state.values[ALPHA])
     mixture = mixture._replace(log_weights=log_weights)
@@ -116,7 +116,9 @@ def move_mixture(key: Array, problem: Problem, state: State, forms: Array) -> St
         drawn, spread = conjugate.draw_paper_blobs(blob_key, df, mixture, moments), None
     if state.nodes is not None:
         # Only an empty blob's draw is exact. The others' serve to find the stars at first.
-        drawn = conjugate.choose_blobs((moments.count == 0) | state.schedule.holding, drawn, mixture)
+        drawn = conjugate.choose_blobs(
+            (moments.count == 0) | state.schedule.holding, drawn, mixture
+        )
         drawn = walk_blobs(walk_key, df, spread, drawn, moments, state.nodes)
     return state._replace(mixture=drawn, spread=spread)
 
@@ -124,14 +126,17 @@ def move_mixture(key: Array, problem: Problem, state: State, forms: Array) -> St
 def _blocks(problem: Problem) -> dict[str, list[str]]:
     """The parameters that move together. Those that change the actions always form a block."""
     blocks: dict[str, list[str]] = {"orbits": []}
+    errors = problem.measurements
+    carried = errors is not None and errors.velocities_inexact and errors.frame is None
     for name in problem.free:
-        block = ALPHA if name == ALPHA else "membership" if is_membership_parameter(name) else "orbits"
+        if name == ALPHA:
+            block = ALPHA
+        elif is_membership_parameter(name):
+            block = "membership"
+        else:
+            block = "system" if carried and name in SYSTEMIC else "orbits"
         blocks.setdefault(block, []).append(name)
     return blocks
-
-
-def _total(problem: Problem, values: dict[str, Array], densities: Array) -> Array:
-    return blobs.log_column_sums(problem.log_terms(values, densities))
 
 
 def _move_potential(key: Array, problem: Problem, state: State) -> tuple[State, Array, Array]:
@@ -141,7 +146,7 @@ def _move_potential(key: Array, problem: Problem, state: State) -> tuple[State, 
     def weigh(values: dict, log_prior: Array, located: Located, nodes: Nodes | None) -> tuple:
         forms = blobs.quadratic_forms(problem.complete_mixture(state.mixture, nodes))
         densities = problem.log_densities(forms, located)
-        log_density = log_prior + _total(problem, values, densities).sum()
+        log_density = log_prior + problem.log_totals(values, densities).sum()
         return log_density, (values, located, nodes, forms, densities)
 
     def log_density(position: Array) -> tuple:
@@ -156,36 +161,45 @@ def _move_potential(key: Array, problem: Problem, state: State) -> tuple[State, 
         current = log_density(walker.position)
     values, located, nodes, forms, densities = current[1]
     walkers, stars = {**state.walkers, "orbits": walker}, stars._replace(located=located)
-    return state._replace(values=values, walkers=walkers, stars=stars, nodes=nodes), forms, densities
+    return (
+        state._replace(values=values, walkers=walkers, stars=stars, nodes=nodes),
+        forms,
+        densities,
+    )
 
 
-def _move_stars(
-    key: Array, problem: Problem, state: State, forms: Array, densities: Array
+def _move_system(
+    key: Array, problem: Problem, state: State, densities: Array
 ) -> tuple[State, Array]:
-    """A Crank-Nicolson step of random size for every star at once; they are independent."""
-    assert problem.measurements is not None and state.stars.normals is not None
-    normal_key, uniform_key = jax.random.split(key)
-    choice, threshold = jax.random.uniform(uniform_key, (2, len(problem)))
-    size = jnp.asarray(_LATENT_STEPS)[(choice * len(_LATENT_STEPS)).astype(int), None]
-    fresh = jax.random.normal(normal_key, state.stars.normals.shape)
-    normals = jnp.sqrt(1 - size**2) * state.stars.normals + size * fresh
+    """The systemic velocity, carrying the stars' true velocities along: no action changes."""
+    before = state.values
 
-    points, log_weights = problem.measurements.place(normals)
-    moved = Stars(normals, points, log_weights, problem.locate(state.values, points, log_weights))
-    proposed = problem.log_densities(forms, moved.located)
-    gain = _total(problem, state.values, proposed) - _total(problem, state.values, densities)
-    accept = threshold < jnp.exp(gain)
-    stars = jax.tree.map(lambda new, old: jnp.where(accept, new.T, old.T).T, moved, state.stars)
-    return state._replace(stars=stars), jnp.where(accept, proposed, densities)
+    def shifted(values: dict[str, Array]) -> tuple[Array, tuple[latent.Stars, Array]]:
+        stars, log_density = latent.carry_along(problem, state.stars, before, values)
+        moved = densities + stars.log_weights - state.stars.log_weights
+        return (log_density + problem.log_totals(values, moved)).sum(), (stars, moved)
+
+    state, (stars, densities) = _move_block(key, problem, state, "system", shifted)
+    return state._replace(stars=stars), densities
 
 
-def _move_block(key: Array, problem: Problem, state: State, block: str, log_likelihood: Callable) -> State:
+def _move_block(
+    key: Array,
+    problem: Problem,
+    state: State,
+    block: str,
+    log_likelihood: Callable[[dict], tuple[Array, Any]],
+) -> tuple[State, Any]:
+    """Metropolis steps on a block. `log_likelihood(values)` also returns a by-product."""
     chart, walker = Chart(problem, _blocks(problem)[block]), state.walkers[block]
 
-    def log_density(position: Array) -> tuple[Array, dict[str, Array]]:
+    def log_density(position: Array) -> tuple[Array, tuple]:
         values, log_prior = chart.values(position, state.values)
-        return log_prior + log_likelihood(values), values
+        total, extra = log_likelihood(values)
+        return log_prior + total, (values, extra)
 
-    current, steps = log_density(walker.position), 2 * len(chart.names)
-    walker, (_, values) = metropolis.run(key, walker, log_density, current, state.schedule, steps)
-    return state._replace(values=values, walkers={**state.walkers, block: walker})
+    current, steps = log_density(walker.position), len(chart.names)
+    walker, (_, (values, extra)) = metropolis.run(
+        key, walker, log_density, current, state.schedule, steps
+    )
+    return state._replace(values=values, walkers={**state.walkers, block: walker}), extra

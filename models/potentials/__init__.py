@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from actionmix.models.errors import InputError
 from actionmix.models.potentials import families
-from actionmix.models.potentials.base import FAR, Parameter, Potential, Values
+from actionmix.models.potentials.base import FAR, Parameter, Potential, Sum, Values
 from actionmix.models.potentials.custom import FromDensity, FromFunction
 
 __all__ = [
@@ -19,6 +19,7 @@ __all__ = [
     "PotentialLike",
     "Values",
     "get_potential",
+    "is_built_in",
 ]
 
 PotentialLike = str | Potential | Callable
@@ -57,3 +58,9 @@ def get_potential(potential: PotentialLike, G: float = 1.0) -> Potential:
                 "or a sum such as point-mass+nfw."
             )
     return functools.reduce(operator.add, (BUILT_IN[name] for name in names)).with_gravity(G)
+
+
+def is_built_in(potential: Potential) -> bool:
+    """Whether `get_potential` can rebuild it from its name."""
+    terms = potential.terms if isinstance(potential, Sum) else (potential,)
+    return all(type(term) is type(BUILT_IN.get(term.name)) for term in terms)

@@ -17,6 +17,9 @@ from actionmix.models.errors import InputError
 Values = Mapping[str, Any]
 """Parameter values by name."""
 
+Straightener = Callable[[Array, Values], tuple[Array, Any]]
+"""(radius, values) -> (a, b): samplers move a + b x in place of x, or a + b ln x for a scale."""
+
 FAR = 1e30
 """The radius that stands for infinity: an orbit that reaches it is unbound."""
 
@@ -72,8 +75,11 @@ class Potential(ABC):
         """Wide priors for stars of this typical radius and speed."""
         return {}
 
-    def amplitudes(self) -> dict[str, Callable[[Array, Values], Array]]:
-        """Parameters that multiply a component's mass, each with that component's M(<r)."""
+    def straighteners(self) -> dict[str, Straightener]:
+        """Stand-ins for parameters, which stars around a radius constrain more nearly on their own.
+
+        Each may read the parameters that are not listed, and those listed before it.
+        """
         return {}
 
     def with_gravity(self, G: float) -> Potential:
@@ -138,14 +144,14 @@ class Sum(Potential):
     def default_priors(self, radius: float, speed: float) -> dict[str, Distribution]:
         return self._gather(lambda term: term.default_priors(radius, speed))
 
-    def amplitudes(self) -> dict[str, Callable[[Array, Values], Array]]:
-        def scoped(prefix: str, mass: Callable) -> Callable[[Array, Values], Array]:
-            return lambda r, values: mass(r, self._own(prefix, values))
+    def straighteners(self) -> dict[str, Straightener]:
+        def scoped(prefix: str, straighten: Straightener) -> Straightener:
+            return lambda r, values: straighten(r, self._own(prefix, values))
 
         return {
-            prefix + name: scoped(prefix, mass)
+            prefix + name: scoped(prefix, straighten)
             for prefix, term in self._prefixed()
-            for name, mass in term.amplitudes().items()
+            for name, straighten in term.straighteners().items()
         }
 
     def with_gravity(self, G: float) -> Sum:

@@ -1,6 +1,6 @@
 """The built-in potentials."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import jax.numpy as jnp
@@ -9,7 +9,7 @@ from jax import Array
 from numpyro.distributions import Distribution, LogUniform, Uniform
 
 from actionmix.models.logarithm import log, log1p
-from actionmix.models.potentials.base import Parameter, Potential, Values
+from actionmix.models.potentials.base import Parameter, Potential, Straightener, Values
 from actionmix.models.potentials.poisson import evaluate_spline, solve_poisson
 
 _MASS = Parameter(mass=1)
@@ -45,8 +45,12 @@ class Harmonic(Potential):
 class _Massive(Potential):
     """A family whose first parameter multiplies its mass."""
 
-    def amplitudes(self) -> dict[str, Callable[[Array, Values], Array]]:
-        return {next(iter(self.parameters)): self.enclosed_mass}
+    def straighteners(self) -> dict[str, Straightener]:
+        """ln M(<r) stands in for the logarithm of that parameter."""
+        name = next(iter(self.parameters))
+        return {
+            name: lambda r, values: (jnp.log(self.enclosed_mass(r, {**values, name: 1.0})), 1.0)
+        }
 
     def _virial_mass(self, radius: float, speed: float) -> float:
         return radius * speed**2 / self.G
@@ -188,6 +192,15 @@ class GeneralisedNFW(NFW):
 
     def default_priors(self, radius: float, speed: float) -> dict[str, Distribution]:
         return {**super().default_priors(radius, speed), "gamma": Uniform(0.0, 2.0)}
+
+    def straighteners(self) -> dict[str, Straightener]:
+        """The density's slope a little inside r, gamma + (3 - gamma) y, stands in for gamma."""
+
+        def slope(r: Array, values: Values) -> tuple[Array, Array]:
+            y = r / (r + 1.5 * values["r_s"])
+            return 3 * y, 1 - y
+
+        return {"gamma": slope, **super().straighteners()}
 
     @staticmethod
     def _shape(x: Array, gamma: Array) -> Array:

@@ -8,7 +8,7 @@ from actionmix.models.errors import InputError
 from actionmix.models.measurement import Measurements
 from actionmix.models.selection.completeness import ANGLES, SPEEDS, SphericalAverage, Survey
 from actionmix.models.selection.normaliser import Nodes, Selection, log_selected_shares
-from actionmix.models.selection.orbit_grid import orbit_grid
+from actionmix.models.selection.orbit_grid import REACH, orbit_grid
 
 __all__ = ["Nodes", "Selection", "Survey", "log_selected_shares", "make_selection"]
 
@@ -27,19 +27,19 @@ def make_selection(
     `refinement` multiplies the number of nodes along every axis.
     """
     at_stars = _chance_of_stars(survey, stars)
-    radii = np.maximum(survey.radius(stars), 1e-30)
-    inner, outer = np.nanquantile(radii, [0.002, 0.998]) * [0.9, 1.1]
+    typical = stars if errors is None else errors.typical_points()
+    radii = np.maximum(np.linalg.norm(typical[:, :3], axis=1), 1e-30)
+    inner, outer = np.quantile(radii, [0.002, 0.998]) * [0.9, 1.1]
     cuts = [cut for cut in survey.radial_range or () if inner / 3 < cut < 3 * outer]
-    inner, outer = min([c for c in cuts if c < outer / 1.1], default=inner), max(
-        [c for c in cuts if c > inner / 0.9], default=outer
-    )
-    ends, areas = orbit_grid(inner, outer, cuts, refinement)
+    # A cut near the innermost or outermost stars takes their place as the edge of a panel.
+    inner = next((cut for cut in cuts if 0.7 < cut / inner < 1.12), inner)
+    outer = next((cut for cut in reversed(cuts) if 0.7 < outer / cut < 1.12), outer)
 
     coarse = np.linspace(np.log(inner) - 3, np.log(outer) + 3, int(_RADII * refinement))
     near_cuts = np.add.outer(np.log(cuts), [*_NEAR_EDGE, *-_NEAR_EDGE]).ravel()
-    knots = np.unique([np.log(ends.min()), *coarse, *near_cuts, np.log(ends.max())])
-    average = SphericalAverage(survey, np.nan_to_num(stars), errors)
-    speed = float(np.sqrt(3 * np.nanmean(stars[:, 3:] ** 2)))
+    knots = np.unique([np.log(inner) - 40, *coarse, *near_cuts, *(np.log([inner, outer]) + REACH)])
+    average = SphericalAverage(survey, typical, errors)
+    speed = float(np.median(np.linalg.norm(typical[:, 3:], axis=1)))
     by_velocity = _velocity_table(average, np.exp(coarse[::2]), speed)
     if by_velocity is None:
         by_radius = np.array([average(r, 0.6 * speed, 0.8 * speed) for r in np.exp(knots)])
@@ -47,9 +47,16 @@ def make_selection(
         by_radius = np.array([average(r, *_velocities(speed), 128).mean() for r in np.exp(knots)])
 
     order, peak = int(_PHASES * refinement), by_radius.max()
-    arrays = [np.log(at_stars / peak), ends, areas, _phase_weights(ends, knots, by_radius / peak, order)]
+    seen = np.flatnonzero(by_radius > 1e-5 * peak)
+    visible = np.exp(knots[np.clip([seen[0] - 1, seen[-1] + 1], 0, len(knots) - 1)])
+    grid = orbit_grid((inner, outer), tuple(visible), cuts, refinement)
+    arrays = [
+        np.log(at_stars / peak),
+        *grid,
+        _phase_weights(grid.ends, knots, by_radius / peak, order),
+    ]
     if by_velocity is not None:
-        log_radii = np.log(radius_at(ends, midpoints(order))[0])
+        log_radii = np.log(radius_at(grid.ends, midpoints(order))[0])
         arrays += [by_velocity, np.interp(log_radii, coarse[::2], range(len(by_velocity))), speed]
     return Selection(*jax.device_put(arrays))
 
@@ -76,7 +83,9 @@ def _velocities(scale: float) -> tuple[np.ndarray, np.ndarray]:
     return np.stack([v_r, -v_r]), np.stack([v_t, v_t])
 
 
-def _velocity_table(average: SphericalAverage, radii: np.ndarray, speed: float) -> np.ndarray | None:
+def _velocity_table(
+    average: SphericalAverage, radii: np.ndarray, speed: float
+) -> np.ndarray | None:
     """S over its mean at each radius, or None if the survey ignores velocities."""
     if average.survey.function is None:
         return None
@@ -90,7 +99,9 @@ def _velocity_table(average: SphericalAverage, radii: np.ndarray, speed: float) 
     return table[nearest] / means[nearest]
 
 
-def _phase_weights(ends: np.ndarray, knots: np.ndarray, chance: np.ndarray, order: int) -> np.ndarray:
+def _phase_weights(
+    ends: np.ndarray, knots: np.ndarray, chance: np.ndarray, order: int
+) -> np.ndarray:
     """Integrals of S(r(phi)) against the cosine series that interpolates at the midpoints."""
     log_r = np.log(radius_at(ends, np.linspace(0, np.pi, _CELLS + 1)[:, None])[0])
     running = np.append(0.0, np.cumsum(np.diff(knots) * (chance[1:] + chance[:-1]) / 2))

@@ -22,11 +22,13 @@ MIN_SHARE = 1e-3
 
 
 class Nodes(NamedTuple):
-    """Orbits in one potential: blob coordinates, ln of their volume in u, and time observed."""
+    """The grid's orbits in one potential."""
 
     u: Array
-    log_volume: Array
-    observed: Array
+    volumes: Array
+    """Each cell's volume in u, times the fraction of its time for which a star is observed."""
+    cells: Array
+    """(G, 2, 2): the sum of the outer products of the cell's two edges in u."""
 
 
 @jax.tree_util.register_dataclass
@@ -38,6 +40,7 @@ class Selection:
     """ln S of each star in the catalogue. S is scaled so that its largest average is 1."""
     ends: Array
     areas: Array
+    neighbours: Array
     completeness: Array
     """(Q, G) factors on the time spent at each node, which integrate sharp edges exactly."""
     by_velocity: Array | None = None
@@ -63,14 +66,13 @@ class Selection:
         order = len(self.completeness)
         r, weights, v_r = midpoint_rule(potential, prepared, energy, L, self.ends, order)
         times = weights * reciprocal(v_r)
-        period = 2 * np.pi * jnp.maximum(column_sums(times), 1e-200)
-        observed = 2 * np.pi * column_sums(times * self._chance(v_r, L / r)) / period
+        observed = 2 * np.pi * jnp.maximum(column_sums(times * self._chance(v_r, L / r)), 0.0)
 
-        volume = 4 * np.pi**2 * period * self.areas * jnp.abs(slopes[0] * slopes[1]) / (2 * gap)
+        volumes = 4 * np.pi**2 * observed * self.areas * jnp.abs(slopes[0] * slopes[1]) / (2 * gap)
         actions = {"J_r": column_sums(weights * v_r), "L": L}
         u, log_factor = replace(coordinates, geometry="spherical")(actions)
-        log_volume = jnp.where(volume > 0, jnp.log(jnp.where(volume > 0, volume, 1.0)), -1e4)
-        return Nodes(u, log_volume + log_factor, jnp.maximum(observed, 0.0))
+        edges = u[self.neighbours] - u
+        return Nodes(u, volumes * jnp.exp(log_factor), blobs.outer(edges, edges).sum(0))
 
     def _chance(self, v_r: Array, v_t: Array) -> Array:
         if self.by_velocity is None:
@@ -87,15 +89,25 @@ def log_selected_shares(
 ) -> Array:
     """ln int S f_k d^3x d^3v for each blob k.
 
-    It is a ratio of two sums over the same nodes, with and without S. That is a weighted mean of
-    the observed fractions of nearby orbits, so a blob gains nothing by slipping between the nodes
-    or off the grid. A rotating blob is first marginalised over its alignment.
+    A blob thinner than the grid could slip between the nodes and be rewarded for it. So the sum
+    is raised by twice the most that a lattice can miss of a Gaussian, which by Poisson's summation
+    formula is below (2 + R/8) exp(-2 pi^2 / R) in the logarithm, with R = (spacing / width)^2.
+    That is negligible for a resolved blob, and makes an unresolved one lose rather than gain.
+    A rotating blob is first marginalised over its alignment.
     """
     if centres.shape[-1] == 3:
-        centres, precisions = centres[..., :2], jnp.linalg.inv(jnp.linalg.inv(precisions)[..., :2, :2])
+        centres, precisions = (
+            centres[..., :2],
+            jnp.linalg.inv(jnp.linalg.inv(precisions)[..., :2, :2]),
+        )
     batch = centres.shape[:-1]
     forms = blobs.quadratic_forms(blobs.Mixture(jnp.zeros(batch), centres, precisions))
-    logs = blobs.log_components(forms, nodes.u, reflected[:2]) + nodes.log_volume
-    masses = jnp.exp(jnp.maximum(logs, -600.0))
-    sums = (masses @ jnp.stack([nodes.observed, jnp.ones_like(nodes.observed)], 1)).sum(-2)
-    return jnp.log((sums[..., 0] / sums[..., 1]) ** 4 + MIN_SHARE**4) / 4
+    densities = jnp.exp(jnp.maximum(blobs.log_components(forms, nodes.u, reflected[:2]), -300.0))
+    weights = nodes.volumes[:, None] * jnp.insert(nodes.cells.reshape(-1, 4), 0, 1.0, axis=1)
+    sums = densities @ weights
+    signs = blobs.mirror_signs(reflected[:2])
+    cells = (sums[..., 1:].reshape(*batch, -1, 2, 2) * blobs.outer(signs, signs)).sum(-3)
+    shares = sums[..., 0].sum(-1)
+    coarseness = (cells * precisions).sum((-2, -1)) / shares
+    missed = 2 * (2 + coarseness / 8) * jnp.exp(-2 * np.pi**2 / coarseness)
+    return jnp.logaddexp(4 * (jnp.log(shares) + missed), 4 * np.log(MIN_SHARE)) / 4

@@ -1,0 +1,101 @@
+"""The commands `plot`, `summary` and `compare`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument
+
+import actionmix as am
+from actionmix.cli import parsing
+from actionmix.cli.common import check_output, print_json, tell, use_cache
+from actionmix.cli.options import Json, MassAt, option
+
+Saved = Annotated[Path, Argument(metavar="FILE", help="A saved fit or scan.", show_default=False)]
+_IMAGES = (".png", ".pdf", ".svg", ".jpg", ".eps")
+
+
+def plot(
+    file: Saved,
+    kind: Annotated[
+        list[str] | None,
+        option(
+            "KIND",
+            "profile, corner, actions, phases, projected or evidence (default: all that apply). Repeatable.",
+        ),
+    ] = None,
+    output: Annotated[
+        Path | None,
+        option(
+            "PATH",
+            "A folder (default: beside FILE), or an image file for a single plot.",
+            "-o",
+            "--output",
+        ),
+    ] = None,
+) -> None:
+    """Draw a saved fit or scan."""
+    use_cache()
+    result = am.load(file)
+    kinds = kind or list(result.plots)
+    for unknown in set(kinds) - set(result.plots):
+        raise am.InputError(
+            f"{file} has no plot '{unknown}': choose from {', '.join(result.plots)}."
+        )
+    if output is not None and output.suffix.lower() in _IMAGES:
+        if len(kind or ()) > 1:
+            raise am.InputError(f"{output} can hold one plot: give one --kind, or a folder.")
+        targets = {kinds[0]: output}
+    else:
+        folder = output or file.parent
+        folder.mkdir(parents=True, exist_ok=True)
+        targets = {name: folder / f"{file.stem}_{name}.png" for name in kinds}
+    for name, target in targets.items():
+        check_output(target, file)
+        _save(lambda: result.plot(name), target)  # noqa: B023
+
+
+def summary(file: Saved, mass_at: MassAt = None, json: Json = False) -> None:
+    """Print a saved fit or scan."""
+    use_cache()
+    result, radii = am.load(file), parsing.radii(mass_at)
+    if isinstance(result, am.Scan):
+        if radii:
+            raise am.InputError(f"{file} is a scan, which holds no masses: drop --mass-at.")
+        print_json(result.summary()) if json else print(result)
+    else:
+        print_json(result.summary(radii)) if json else print(result.report(radii))
+
+
+def compare(
+    files: Annotated[
+        list[Path],
+        Argument(metavar="FILE...", help="Saved fits and scans; the first is the reference."),
+    ],
+    output: Annotated[Path | None, option("IMAGE", "Save their overlay.", "-o", "--output")] = None,
+    json: Json = False,
+) -> None:
+    """Tabulate and overlay fits and scans of the same parameters."""
+    from actionmix.results.summaries import plain_data
+
+    check_output(output, *files)
+    if output is not None and output.suffix.lower() not in _IMAGES:
+        raise am.InputError(f"Cannot tell the format of {output}: end it in {', '.join(_IMAGES)}.")
+    comparison = am.compare({str(file): am.load(file) for file in files})
+    print_json(plain_data(comparison.summary())) if json else print(comparison)
+    if output is not None:
+        _save(comparison.plot, output)
+
+
+def _save(draw: Any, target: Path) -> None:
+    import matplotlib
+
+    matplotlib.use("Agg")
+    import matplotlib.pyplot as plt
+
+    from actionmix.files import atomic_write
+
+    figure = draw()
+    with atomic_write(target) as temporary:
+        figure.savefig(temporary, dpi=150)
+    plt.close(figure)
+    tell(f"Saved {target}")

@@ -1,0 +1,47 @@
+"""Radial profiles with their credible bands."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from actionmix.plots.style import band, literal, panels
+from actionmix.results import Result
+
+
+def plot_profile(result: Result) -> Figure:
+    """Enclosed mass and circular speed, over the radii that hold 98% of the stars."""
+    units, (inner, outer) = result.units, result.metadata["radial_span"]
+    radii = np.geomspace(inner / 1.1, outer * 1.1, 60)
+    figure, ((mass, speed),) = panels(1, 2)
+    band(mass, radii, result.enclosed_mass(radii))
+    band(speed, radii, result.circular_speed(radii))
+    mass.set(yscale="log", xlabel=literal("r", units.length), ylabel=literal("M(<r)", units.mass))
+    speed.set(xlabel=literal("r", units.length), ylabel=literal("circular speed", units.velocity))
+    mass.legend(frameon=False, reverse=True)
+    return figure
+
+
+def plot_projected(result: Result) -> Figure:
+    """Replicated data against the real data, and the density, its slope and the anisotropy."""
+    units, predictions = result.units, result.groups["predictions"]
+    figure, (seen, (density, slope, anisotropy)) = panels(2, 3, width=3.7, height=3.0)
+    labels = (
+        literal("share of stars per area", units.label(-2)),
+        literal("dispersion, with errors", units.velocity),
+        "kurtosis",
+    )
+    R, radii = predictions["R"].values, predictions["radius"].values
+    for index, (axes, label) in enumerate(zip(seen, labels, strict=True)):
+        band(axes, R, predictions["predicted"].values[:, index])
+        axes.plot(R, predictions["observed"].values[index], "ko", markersize=4, label="data")
+        axes.set(xlabel=literal("R", units.length), ylabel=label)
+    seen[0].set(yscale="log")
+    seen[0].legend(frameon=False, reverse=True)
+
+    band(density, radii, result.density(radii))
+    band(slope, radii, result.density_slope(radii))
+    band(anisotropy, radii, predictions["anisotropy"].values)
+    r = literal("r", units.length)
+    density.set(yscale="log", xlabel=r, ylabel=literal("mass density", units.label(-3, 0, 1)))
+    slope.set(xlabel=r, ylabel="d ln density / d ln r")
+    anisotropy.set(xlabel=r, ylabel="anisotropy beta", ylim=(max(anisotropy.get_ylim()[0], -3), 1))
+    return figure

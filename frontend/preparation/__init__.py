@@ -1,0 +1,227 @@
+"""From a catalogue and a user's options to the plain-array `Problem`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+import numpy as np
+
+from actionmix.catalogue import Catalogue, read_catalogue
+from actionmix.inference.start import Start, UnboundStarsError, find_start
+from actionmix.models.building import make_problem
+from actionmix.models.errors import InputError, require_float64
+from actionmix.models.potentials import Potential, PotentialLike, get_potential
+from actionmix.models.problem import Problem
+from actionmix.models.selection import Survey
+from actionmix.preparation.light import radii_to_add
+from actionmix.preparation.options import ModelOptions, given_options
+from actionmix.preparation.populations import read_member_probability, read_populations
+from actionmix.units import Units
+
+_PASSED_ON = (
+    "priors",
+    "df_prior",
+    "symmetry",
+    "alpha",
+    "truncation",
+    "j_box",
+    "j_max",
+    "delta_j",
+    "nodes",
+    "selection_refinement",
+)
+_MAX_POINTS = 30_000_000
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A problem, and what the user should be told of how it was made."""
+
+    problem: Problem
+    stars: Catalogue
+    """Those in the fit. The problem's later stars, if any, only trace the light."""
+    survey: Survey | None
+    populations: list[str]
+    notes: list[str]
+    added_radii: np.ndarray
+    refinement: float
+    stated_size: float | None
+    """The half-light radius, if the user gave it."""
+
+    @property
+    def potential(self) -> Potential:
+        """The potential, in the catalogue's units."""
+        assert self.problem.potential is not None
+        return self.problem.potential
+
+    def radii(self) -> np.ndarray:
+        """A plausible positive radius for each star."""
+        radii = np.linalg.norm(
+            np.asarray(self.problem.points)[:, 0, : self.stars.dimensions], axis=1
+        )
+        return radii[radii > 0] if radii.any() else np.ones(1)
+
+    def measured_points(self) -> np.ndarray:
+        """Cartesian coordinates as measured, NaN where missing, with the added stars last."""
+        points = np.hstack([self.stars.positions, self.stars.velocities])
+        return _with_positions(points, None, None, self.added_radii)[0]
+
+    def half_light_radius(self) -> float:
+        """In projection: as stated, or else the median radius of the likely members."""
+        if self.stated_size is not None:
+            return self.stated_size
+        members = self.problem.membership.member_probability
+        known = None if members is None else np.asarray(members)[: len(self.stars)]
+        weights = np.append(_likely_members(self.stars, known), np.ones(len(self.added_radii)))
+        radii = np.hypot(*self.measured_points()[:, :2].T)
+        return float(np.quantile(radii, 0.5, weights=weights, method="inverted_cdf"))
+
+    def start(self) -> Start:
+        """`find_start`, naming an unbindable star by its row."""
+        try:
+            return find_start(self.problem)
+        except UnboundStarsError as error:
+            rows = self.stars.rows[error.indices[error.indices < len(self.stars)]]
+            raise InputError(
+                f"{self.stars.source or 'The catalogue'}: {error.describe(rows)}"
+            ) from None
+
+
+def build_problem(stars: Any, potential: PotentialLike, **options: Unpack[ModelOptions]) -> Problem:
+    """The argument of the NumPyro model `actionmix.models.action_mixture` for a catalogue.
+
+    It takes the options of `fit`. Call `numpyro.enable_x64()` first.
+    """
+    require_float64()
+    return prepare(stars, potential, given_options(options)).problem
+
+
+def prepare(stars: Any, potential: PotentialLike, options: Mapping[str, Any]) -> Setup:
+    """Apply the cut, read the populations, complete the light, and build the problem."""
+    catalogue = as_catalogue(stars)
+    family = get_potential(potential, catalogue.units.G)
+    projected = catalogue.kind == "projected"
+    survey = _survey(catalogue, options)
+    kept, notes = _inside(catalogue, survey)
+    stars = catalogue if kept.all() else catalogue[kept]
+    members = read_member_probability(catalogue, kept, options)
+
+    observed, covariance, radii = stars.observed, stars.covariance, np.zeros(0)
+    if projected:
+        if options.get("symmetry") == "axisymmetric":
+            raise InputError("A line-of-sight catalogue takes a spherical DF: drop --symmetry.")
+        span = (survey and survey.radial_range) or (0.0, np.inf)
+        radii, note = radii_to_add(stars, _likely_members(stars, members), span, options)
+        observed, covariance, members = _with_positions(observed, covariance, members, radii)
+        notes.append(note)
+        options = {**options, "symmetry": "spherical"}
+    elif {"light", "half_light_radius"} & options.keys():
+        raise InputError(
+            "--light and --half-light-radius are for line-of-sight catalogues: drop them."
+        )
+    membership, names = read_populations(catalogue, kept, len(observed) - len(stars), options)
+
+    passed = {name: options[name] for name in _PASSED_ON if name in options}
+    if not stars.is_exact and len(observed) * passed.get("nodes", 128) > _MAX_POINTS:
+        raise InputError(
+            f"{len(observed)} stars with errors need too many integration nodes: give --nodes "
+            f"{_MAX_POINTS // len(observed)} or fewer."
+        )
+    problem = make_problem(
+        *np.hsplit(observed, 2),
+        family,
+        fixed=plain_values(family, stars.units, options.get("fixed", {})),
+        covariance=covariance,
+        frame=stars.frame,
+        survey=survey,
+        membership=membership,
+        member_probability=members,
+        systemic=projected,
+        **passed,
+    )
+    size = (
+        stars.units.as_length(options["half_light_radius"])
+        if "half_light_radius" in options
+        else None
+    )
+    return Setup(
+        problem, stars, survey, names, notes, radii, options.get("selection_refinement", 1.0), size
+    )
+
+
+def as_catalogue(stars: Any) -> Catalogue:
+    """A catalogue as it is, or a file or table that states its own units."""
+    return stars if isinstance(stars, Catalogue) else read_catalogue(stars)
+
+
+def plain_values(potential: Potential, units: Units, values: Mapping[str, Any]) -> dict[str, Any]:
+    """Parameter values with any astropy quantities turned into the catalogue's units."""
+    plain = dict(values)
+    for name, value in values.items():
+        if getattr(value, "unit", None) is not None and name in potential.parameters:
+            unit = units.label(*potential.parameters[name][:3])
+            try:
+                plain[name] = value.to_value(unit)
+            except ValueError:
+                raise InputError(
+                    f"{name} is in {value.unit}: give it in {unit or 'no unit'}."
+                ) from None
+    return plain
+
+
+def _survey(catalogue: Catalogue, options: Mapping[str, Any]) -> Survey | None:
+    if not {"radial_range", "completeness", "selection"} & options.keys():
+        return None
+    span = None
+    if "radial_range" in options:
+        ends = [float(catalogue.units.as_length(end)) for end in options["radial_range"]]
+        if len(ends) != 2 or not 0 <= ends[0] < ends[1]:
+            raise InputError(f"The radial range is {ends}: give LO:HI with 0 <= LO < HI.")
+        span = ends[0], ends[1]
+    return Survey(
+        span, options.get("completeness"), options.get("selection"), catalogue.kind == "projected"
+    )
+
+
+def _inside(catalogue: Catalogue, survey: Survey | None) -> tuple[np.ndarray, list[str]]:
+    if survey is None or survey.radial_range is None:
+        return np.ones(len(catalogue), bool), []
+    radii, (inner, outer) = survey.radius(catalogue.positions), survey.radial_range
+    if np.isnan(radii).any():
+        raise InputError(
+            f"Row {catalogue.rows[np.isnan(radii)][0]} has no measured radius, so --radial-range "
+            f"cannot judge it ({np.isnan(radii).sum()} such rows): remove them, or drop the cut."
+        )
+    kept = (radii >= inner) & (radii <= outer)
+    if not kept.any():
+        raise InputError(
+            f"No star lies in the radial range {inner:g}:{outer:g}: their radii run from "
+            f"{radii.min():.3g} to {radii.max():.3g} {catalogue.units.length}."
+        )
+    return kept, [
+        f"{kept.sum()} of {len(kept)} stars lie in the radial range {inner:g} to {outer:g}."
+    ]
+
+
+def _likely_members(stars: Catalogue, members: np.ndarray | None) -> np.ndarray:
+    """Membership probabilities, with a clip in velocity standing in for those yet to be fitted."""
+    if members is None:
+        return np.ones(len(stars))
+    offsets = np.abs(stars.observed[:, 5] - np.nanmedian(stars.observed[:, 5]))
+    return np.where(np.isnan(members), ~(offsets > 5 * np.nanmedian(offsets)), members)
+
+
+def _with_positions(
+    observed: np.ndarray,
+    covariance: np.ndarray | None,
+    members: np.ndarray | None,
+    radii: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray | None, np.ndarray | None]:
+    """Append certain members of which only the projected radius is known."""
+    added = np.full((len(radii), observed.shape[1]), np.nan)
+    added[:, 0], added[:, 1] = radii, 0.0
+    return (
+        np.vstack([observed, added]),
+        None if covariance is None else np.pad(covariance, [(0, len(radii)), (0, 0), (0, 0)]),
+        None if members is None else np.append(members, np.ones(len(radii))),
+    )

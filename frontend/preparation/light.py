@@ -1,0 +1,77 @@
+"""Make the stars with spectra follow the light, by adding stars that have only a position.
+
+The sample is then a fair draw from the DF with some velocities missing, and which stars got
+spectra needs no model.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from scipy.optimize import isotonic_regression
+
+from actionmix.catalogue import Catalogue
+from actionmix.models.errors import InputError
+
+_BINS, _MOST = 8, 6
+
+
+def radii_to_add(
+    stars: Catalogue, weights: np.ndarray, span: tuple[float, float], options: Mapping[str, Any]
+) -> tuple[np.ndarray, str]:
+    """Projected radii within `span` that complete the sample, and a note on what was assumed.
+
+    `weights` are the stars' chances of being members.
+    """
+    if "light" in options and "half_light_radius" in options:
+        raise InputError("Give either --light or --half-light-radius, not both.")
+    if "light" in options:
+        quantile, source = _photometric(stars, options["light"], span), "the photometric catalogue"
+    elif "half_light_radius" in options:
+        size = stars.units.as_length(options["half_light_radius"])
+        if not 0 < size < np.inf:
+            raise InputError(f"The half-light radius must be positive, not {size:g}.")
+        quantile, source = _plummer(size, span), f"a Plummer profile of half-light radius {size:g}"
+    else:
+        return np.zeros(0), (
+            "The stars with spectra are assumed to follow the light. If they do not, give "
+            "--half-light-radius or --light."
+        )
+
+    radii = np.hypot(*stars.positions[:, :2].T)
+    order = np.argsort(radii)
+    levels = np.linspace(0, 1, 2001)
+    inside = np.searchsorted(radii[order], quantile(levels[1:-1]), side="right")
+    seen = np.append(0, np.cumsum(weights[order]))[[0, *inside, -1]]
+    # The fewest stars in all that leave no bin of equal light overfull by more than chance.
+    fullest = np.diff(seen[:: len(levels) // _BINS]).max()
+    total = max(_BINS * (fullest - 1.5 * np.sqrt(fullest)), 1.02 * seen[-1])
+    if total > _MOST * seen[-1]:
+        raise InputError(
+            f"Nearly all the stars with spectra lie within one eighth of the light of {source}. "
+            "Check its units, or limit the fit to them with --radial-range."
+        )
+    lacking = isotonic_regression(total * levels - seen).x
+    where = np.interp(np.arange(0.5, total - seen[-1]), lacking + 1e-9 * levels, levels)
+    added = quantile(np.clip(where, 0.5 / total, 1 - 0.5 / total))
+    return added, f"{len(added)} stars with a position alone make the sample follow {source}."
+
+
+def _plummer(size: float, span: tuple[float, float]) -> Callable[[np.ndarray], np.ndarray]:
+    """The share of the light outside R is 1 / (1 + R^2 / size^2)."""
+    inner, outer = 1 / (1 + (np.array(span) / size) ** 2)
+    return lambda levels: size * np.sqrt(1 / (inner + levels * (outer - inner)) - 1)
+
+
+def _photometric(
+    stars: Catalogue, light: Any, span: tuple[float, float]
+) -> Callable[[np.ndarray], np.ndarray]:
+    radii = np.asarray(stars.units.as_length(light))
+    if radii.ndim != 1 or not (radii >= 0).all() or not np.isfinite(radii).all():
+        raise InputError("light= takes the projected radii of the photometric stars, one each.")
+    radii = radii[(radii >= span[0]) & (radii <= span[1])]
+    if len(radii) < 10:
+        raise InputError(
+            f"The photometric catalogue has only {len(radii)} usable stars: give more."
+        )
+    return lambda levels: np.quantile(radii, levels)

@@ -1,0 +1,105 @@
+"""From a catalogue's columns to populations and membership probabilities."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from actionmix.catalogue import Catalogue
+from actionmix.models.errors import InputError
+from actionmix.models.membership import Membership
+from actionmix.preparation.options import Column
+
+MAX_POPULATIONS = 12
+
+
+def read_populations(
+    stars: Catalogue, kept: np.ndarray, added: int, options: Mapping[str, Any]
+) -> tuple[Membership | None, list[str]]:
+    """The populations of the `kept` stars, and of `added` stars of which nothing is known."""
+    ways = [way for way in ("populations", "population_probabilities", "trait") if way in options]
+    if len(ways) > 1:
+        raise InputError(f"Give only one of {' and '.join(ways)}: each defines the populations.")
+    if "trait" not in options and {"trait_error", "n_populations"} & options.keys():
+        raise InputError("--trait-error and --n-populations describe a --trait (trait=): name one.")
+    if not ways:
+        return None, ["all"]
+
+    rows = stars.rows[kept]
+    if ways == ["trait"]:
+        count = options.get("n_populations", 2)
+        trait = _numbers(stars, options["trait"])[kept]
+        error = _numbers(stars, options.get("trait_error", np.zeros(len(stars))))[kept]
+        _refuse(rows, error < 0, "has a negative trait error")
+        if not 2 <= count <= MAX_POPULATIONS or len(np.unique(trait[np.isfinite(trait)])) < count:
+            raise InputError(
+                f"A trait can split the stars into 2 to {MAX_POPULATIONS} populations, and needs "
+                f"as many different values; {count} populations were asked for."
+            )
+        trait, error = (np.append(column, np.full(added, np.nan)) for column in (trait, error))
+        return Membership.from_trait(trait, error, count), [str(i + 1) for i in range(count)]
+
+    if ways == ["populations"]:
+        labels = _column(stars, options["populations"])[kept]
+        texts = np.array([f"{x:.15g}" if isinstance(x, float) else str(x).strip() for x in labels])
+        _refuse(rows, np.isin(texts, ["", "nan", "None"]), "has no population label")
+        distinct, index = np.unique(texts, return_inverse=True)
+        if len(distinct) > MAX_POPULATIONS:
+            raise InputError(
+                f"The population column has {len(distinct)} different labels, and the limit is "
+                f"{MAX_POPULATIONS}. For a property such as metallicity use --trait (trait=)."
+            )
+        names, shares = distinct.tolist(), np.eye(len(distinct))[index]
+    else:
+        names, shares = _shares(stars, kept, options["population_probabilities"])
+    return Membership.from_probabilities(np.vstack([shares, *[shares.mean(0)] * added])), names
+
+
+def read_member_probability(
+    stars: Catalogue, kept: np.ndarray, options: Mapping[str, Any]
+) -> np.ndarray | None:
+    """Each kept star's chance of being a member, NaN where the outlier fraction is to decide."""
+    if "membership" not in options:
+        return np.full(kept.sum(), np.nan) if options.get("outliers") else None
+    chances = _numbers(stars, options["membership"])[kept]
+    _refuse(stars.rows[kept], (chances < 0) | (chances > 1), "has a membership outside 0 to 1")
+    if not (np.nan_to_num(chances, nan=1.0) > 0).any():
+        raise InputError("Every membership probability is zero: name another column.")
+    return chances
+
+
+def _shares(stars: Catalogue, kept: np.ndarray, given: Any) -> tuple[list[str], np.ndarray]:
+    if isinstance(given, str):
+        given = given.split(",")
+    named = isinstance(given[0], str)
+    columns = given if named else np.asarray(given, float).reshape(len(given), -1).T
+    shares = np.stack([_numbers(stars, column)[kept] for column in columns], 1)
+    names = list(given) if named else [str(i + 1) for i in range(len(columns))]
+    if len(columns) == 1:
+        names, shares = [*names, "other"], np.append(shares, 1 - shares, 1)
+    valid = (shares >= 0).all(1) & (np.abs(shares.sum(1) - 1) < 0.02)
+    _refuse(stars.rows[kept], ~valid, "has population probabilities that are not shares of 1")
+    return names, shares / shares.sum(1, keepdims=True)
+
+
+def _column(stars: Catalogue, column: Column) -> np.ndarray:
+    values = stars.column(column) if isinstance(column, str) else np.asarray(column)
+    if values.shape != (len(stars),):
+        raise InputError(f"Give one value for each of the {len(stars)} stars, not {values.shape}.")
+    return values
+
+
+def _numbers(stars: Catalogue, column: Column) -> np.ndarray:
+    values = _column(stars, column)
+    if values.dtype.kind not in "biuf":
+        name = f"Column {column!r}" if isinstance(column, str) else "The array"
+        raise InputError(f"{name} holds text where numbers are needed: name another column.")
+    _refuse(stars.rows, np.isinf(values), "has an infinite trait or probability")
+    return values.astype(float)
+
+
+def _refuse(rows: np.ndarray, faulty: np.ndarray, problem: str) -> None:
+    if faulty.any():
+        raise InputError(
+            f"Row {rows[faulty][0]} {problem} ({faulty.sum()} in all): correct or remove it."
+        )

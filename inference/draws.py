@@ -1,0 +1,50 @@
+"""Draws from a posterior, in the form that every method returns."""
+
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from actionmix.models.blobs import Mixture
+from actionmix.models.problem import Problem
+
+
+class Draws(NamedTuple):
+    """Every array has the leading axes (chain, draw)."""
+
+    values: dict[str, Any]
+    mixture: Mixture
+    spread: Any
+    statistics: dict[str, Any]
+
+    def thinned(self, count: int) -> tuple[dict[str, Any], Mixture]:
+        """The parameters and blobs of evenly spaced draws, along one axis."""
+        shape = self.mixture.log_weights.shape[:2]
+        chosen = np.unravel_index(np.linspace(0, np.prod(shape) - 1, count).astype(int), shape)
+        return jax.tree.map(lambda leaf: np.asarray(leaf)[chosen], (self.values, self.mixture))
+
+
+class Run(NamedTuple):
+    """Draws, and what a method learnt about single stars on the way."""
+
+    draws: Draws
+    memberships: np.ndarray | None
+    """Each star's mean posterior share in each term of `Problem.log_terms`."""
+    points: np.ndarray | None
+    """The stars' true coordinates in the `last` draw."""
+    settled: bool = True
+
+    def last(self, problem: Problem) -> tuple[dict[str, Any], Mixture]:
+        """All parameter values, and the blobs, at the end of the first chain."""
+        return self._at(problem, 0, -1)
+
+    def central(self, problem: Problem) -> tuple[dict[str, Any], Mixture]:
+        """The same for the draw whose parameters are nearest their medians in rank."""
+        shape = self.draws.mixture.log_weights.shape[:2]
+        ranks = [np.argsort(np.argsort(x, axis=None)) / x.size for x in self.draws.values.values()]
+        distances = sum(((rank - 0.5) ** 2 for rank in ranks), np.zeros(np.prod(shape)))
+        return self._at(problem, *np.unravel_index(distances.argmin(), shape))
+
+    def _at(self, problem: Problem, *index: Any) -> tuple[dict[str, Any], Mixture]:
+        values, mixture = jax.tree.map(lambda leaf: np.asarray(leaf)[index], self.draws[:2])
+        return {**problem.fixed, **values}, mixture

@@ -1,0 +1,169 @@
+"""The posterior of the potential from the variational evidence, by adaptive importance sampling.
+
+Each round computes the evidence at a few dozen points, interpolates it, and moves a Gaussian
+proposal towards the interpolated posterior. The prior and the escape speed enter exactly.
+"""
+
+from functools import partial
+
+import jax
+import numpy as np
+from jax import Array
+from scipy.interpolate import RBFInterpolator
+from scipy.special import softmax
+from scipy.stats import qmc
+
+from actionmix.inference.chart import values_at, values_of
+from actionmix.inference.draws import Draws, Run
+from actionmix.inference.start import Start, binds
+from actionmix.inference.tasks import Runner
+from actionmix.inference.variational.ascent import make_trial
+from actionmix.inference.variational.factors import Assignment, draw_sites
+from actionmix.inference.variational.search import Reference, find_reference
+from actionmix.models.df_priors import DFPrior
+from actionmix.models.model import mixture_from_sites
+from actionmix.models.problem import Problem
+
+DRAWS = 2048
+_CANDIDATES = 2**13
+_INFLATION, _MAX_ROUNDS, _TASK = 1.5, 30, 8
+
+
+def iterations_for(problem: Problem) -> int:
+    """Iterations per trial potential. Many stars pin the blobs, whatever the potential."""
+    return 20 if len(problem) <= 300 else 10 if len(problem) <= 30_000 else 4
+
+
+def log_evidences(
+    problem: Problem, reference: Reference, iterations: int, points: list[dict]
+) -> np.ndarray:
+    """The variational evidence at each set of parameter values."""
+    trials = (make_trial(problem, {**problem.fixed, **values}) for values in points)
+    return np.array(
+        [reference.refit(problem.df, trial, iterations)[1].log_evidence for trial in trials]
+    )
+
+
+def fit_potential(problem: Problem, start: Start, seed: int, runner: Runner) -> Run:
+    """Climb from the start to the peak, rebuild the reference there, and map the posterior."""
+    d = len(problem.free)
+    normals = qmc.MultivariateNormalQMC(np.zeros(d), rng=np.random.default_rng(seed)).random(
+        _CANDIDATES
+    )
+    small = 8 + 2 * (d + 1) * (d + 2)
+    blank = {
+        "stage": np.array(0),
+        "round": np.array(0),
+        "mean": start.position,
+        "anchor": start.position,
+    }
+    state = runner.restore(jax.device_get(blank | {"root": np.diag(start.scatter)}))
+    reference, size = None, small
+
+    while True:
+        runner.report(
+            ("finding the peak", "mapping the posterior")[state["stage"]],
+            int(state["round"]),
+            int(state["round"]) + 2,
+        )
+        if reference is None:
+            anchor = values_of(problem, state["anchor"])
+            reference = find_reference(
+                problem.df, make_trial(problem, anchor), seed, (1, 3)[state["stage"]]
+            )
+        positions = state["mean"] + normals @ state["root"].T
+        values, log_priors = jax.device_get(_allowed(problem, start, positions))
+        design = np.flatnonzero(np.isfinite(log_priors))[:size]
+        points = _rows({name: value[design] for name, value in values.items()})
+        tasks = [points[i : i + _TASK] for i in range(0, len(points), _TASK)]
+        evaluate = partial(log_evidences, problem, reference, iterations_for(problem))
+        evidences = np.concatenate([np.zeros(0), *runner.map(evaluate, tasks)])
+        design, evidences = design[np.isfinite(evidences)], evidences[np.isfinite(evidences)]
+        if len(design) < small // 2:  # the proposal is almost wholly forbidden
+            state["root"] = state["root"] / 3
+            continue
+
+        interpolated, roughness = _interpolate(normals[design], evidences, normals)
+        log_weights = interpolated + log_priors + (normals**2).sum(1) / 2
+        weights, effective = softmax(log_weights), _effective(log_weights)
+        settled = effective > _CANDIDATES * 0.35 / _INFLATION**d
+        out_of_rounds = state["round"] >= _MAX_ROUNDS
+        if state["stage"] == 1 and (settled or out_of_rounds):
+            if size > small or roughness < 0.1:
+                chosen = _resample(weights, seed)
+                drawn = {name: values[name][None, chosen] for name in problem.free}
+                mixture, spread = _draw_blobs(
+                    problem.df, reference.trial.alpha, reference.fits[0], jax.random.key(seed)
+                )
+                return Run(Draws(drawn, mixture, spread, {}), None, None, settled)
+            size = 5 * small
+        elif size == small:
+            runner.keep(state)
+
+        weights = softmax(_tempering(log_weights) * log_weights)
+        root = np.linalg.cholesky(np.atleast_2d(np.cov(positions.T, aweights=weights)))
+        state |= {
+            "round": state["round"] + 1,
+            "mean": weights @ positions,
+            "root": _INFLATION * root,
+        }
+        if state["stage"] == 0 and (settled or state["round"] >= _MAX_ROUNDS // 2):
+            nearest = np.where(
+                np.isfinite(log_priors), ((normals - weights @ normals) ** 2).sum(1), np.inf
+            )
+            state |= {"stage": np.array(1), "anchor": positions[nearest.argmin()]}
+            reference = None
+
+
+@jax.jit
+def _allowed(problem: Problem, start: Start, positions: Array) -> tuple[dict[str, Array], Array]:
+    values, log_priors = values_at(problem, positions)
+    bound = jax.lax.map(partial(binds, problem, start), positions)
+    return values, jax.numpy.where(bound, log_priors, -np.inf)
+
+
+@jax.jit
+def _draw_blobs(df: DFPrior, alpha: Array, fit: Assignment, key: Array) -> tuple:
+    """Draws of the DF from its variational factors at the peak, as a single chain."""
+    sites = jax.lax.map(lambda key: draw_sites(key, df, alpha, fit), jax.random.split(key, DRAWS))
+    return jax.tree.map(lambda leaf: leaf[None], (mixture_from_sites(sites), sites.get("spread")))
+
+
+def _rows(columns: dict) -> list[dict]:
+    rows = zip(*map(np.asarray, columns.values()), strict=True)
+    return [dict(zip(columns, row, strict=True)) for row in rows]
+
+
+def _interpolate(
+    known: np.ndarray, heights: np.ndarray, wanted: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """A quadratic plus a spline through the points, and their rms departure from a quadratic.
+
+    Cliffs are flattened first, and the result may not soar above what was seen.
+    """
+    depths = heights.max() - heights
+    knee = max(25.0, 4 * float(np.median(depths)))
+    depths = np.where(depths > knee, knee * (1 + np.log(np.maximum(depths / knee, 1))), depths)
+    quadratic = RBFInterpolator(known, depths, degree=2, smoothing=1e9)(known)
+    spline = RBFInterpolator(known, depths, kernel="cubic", degree=2, smoothing=1e-4)(wanted)
+    return np.minimum(-spline, 1 + np.median(depths)), float(np.std(depths - quadratic))
+
+
+def _effective(log_weights: np.ndarray) -> float:
+    return float(1 / (softmax(log_weights) ** 2).sum())
+
+
+def _tempering(log_weights: np.ndarray) -> float:
+    """The largest power of the weights that leaves a hundredth of the allowed points effective."""
+    needed = max(np.isfinite(log_weights).sum() / 100, 8)
+    powers = 0.7 ** np.arange(60)
+    return next(
+        (power for power in powers if _effective(power * log_weights) >= needed), powers[-1]
+    )
+
+
+def _resample(weights: np.ndarray, seed: int) -> np.ndarray:
+    """Systematic resampling, shuffled."""
+    rng = np.random.default_rng(seed)
+    marks = (np.arange(DRAWS) + rng.random()) / DRAWS
+    return rng.permutation(np.searchsorted(np.cumsum(weights), marks * weights.sum()))

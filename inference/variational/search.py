@@ -1,0 +1,149 @@
+"""The search for a good variational fit: K-means starts, restarts and merge moves."""
+
+import itertools
+import warnings
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from scipy.cluster.vq import kmeans2
+
+from actionmix.inference.variational.ascent import Bound, Trial, ascend
+from actionmix.inference.variational.factors import Assignment
+from actionmix.models.blobs import IMPOSSIBLE
+from actionmix.models.df_priors import AdaptivePrior, DFPrior
+
+_SEARCH_POINTS = 20_000
+_FEW_STARS = 100
+_BURST, _MERGES_TRIED = 25, 4
+_EMPTY = 0.5
+
+
+class Reference(NamedTuple):
+    """Converged fits at one potential, from which the fits at all others start.
+
+    Starting afresh each time would scatter the bounds by tens of nats.
+    """
+
+    trial: Trial
+    fits: list[Assignment]
+    """The best fit first. A few stars also keep the one-blob fit, which may win elsewhere."""
+
+    def refit(self, df: DFPrior, trial: Trial, iterations: int) -> tuple[Assignment, Bound]:
+        """The best bound at another potential. A fixed count of iterations keeps it smooth."""
+        results = [
+            jax.device_get(ascend(df, trial, fit, iterations, self.trial)) for fit in self.fits
+        ]
+        return max(results, key=_merit)
+
+
+def find_reference(df: DFPrior, trial: Trial, seed: int, restarts: int = 3) -> Reference:
+    """Search on at most 20,000 stars, then converge on all of them."""
+    rng, stars = np.random.default_rng(seed), len(trial.log_outlier)
+    part = trial
+    if stars > _SEARCH_POINTS:
+        chosen = np.sort(rng.choice(stars, _SEARCH_POINTS, replace=False))
+        part = jax.tree.map(lambda leaf: leaf[chosen] if np.ndim(leaf) else leaf, trial)
+    most = int(np.clip(1.5 * np.log(stars), 1, min(df.truncation, max(stars // 3, 1))))
+    sizes = np.linspace(most, (most + 1) // 2, restarts).round().astype(int)
+    results = [_merge_down(df, part, k_means_start(df, part, size, rng)) for size in sizes]
+    single = [_converge(df, part, k_means_start(df, part, 1, rng))] if stars <= _FEW_STARS else []
+    best = _converge(df, part, max(results + single, key=_merit)[0])[0]
+    if part is not trial:
+        best = _converge(df, trial, best, bursts=3)[0]
+    return Reference(trial, [best, *(fit for fit, _ in single)])
+
+
+def k_means_start(df: DFPrior, trial: Trial, size: int, rng: np.random.Generator) -> Assignment:
+    """Hard labels from K-means on each population's stars, scaled to unit variance."""
+    u, log_factor = map(np.asarray, trial.located)
+    u = u[np.arange(len(u)), (log_factor > IMPOSSIBLE / 2).argmax(1)]
+    shares = np.asarray(trial.log_shares)
+    usable = log_factor.max(1) > IMPOSSIBLE / 2
+    labels = np.zeros((df.populations, df.truncation, len(u)))
+    for population, own in enumerate(labels):
+        stars = np.flatnonzero(usable & (shares[:, population] >= shares.max(1) - 0.1))
+        stars = stars if len(stars) else np.flatnonzero(usable)
+        scaled = u[stars] / np.maximum(u[stars].std(0), 1e-100)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # an empty cluster simply starts inactive
+            groups = min(size, len(np.unique(scaled, axis=0)))
+            own[kmeans2(scaled, groups, minit="++", rng=rng)[1], stars] = 1
+    return from_labels(df, u, labels)
+
+
+def from_labels(df: DFPrior, u: np.ndarray, labels: np.ndarray) -> Assignment:
+    """The fit whose responsibilities (population, blob, N) all fall on the unmirrored image."""
+    lifted = np.insert(u, 0, 1.0, axis=1)
+    sums = np.einsum("pkn,ni,nj->pkij", labels, lifted, lifted, optimize=True)
+    spread = np.ones((df.populations, u.shape[1]))
+    if isinstance(df, AdaptivePrior):
+        spread = np.asarray(df.variance) / 10
+    precisions = np.broadcast_to(
+        np.eye(u.shape[1]) / spread[:, None, None], sums[..., 1:, 1:].shape
+    )
+    return _tidy(Assignment(sums, sums[..., 0, 0] > 0, precisions, spread))  # type: ignore[arg-type]
+
+
+def _merit(result: tuple[Assignment, Bound]) -> float:
+    return float(np.nan_to_num(result[1].log_evidence, nan=-np.inf, neginf=-np.inf))
+
+
+def _tidy(fit: Assignment) -> Assignment:
+    """Retire emptied blobs and put the rest in falling order of size, which raises the bound."""
+    active = fit.active & (
+        (fit.counts >= _EMPTY) | (fit.counts == fit.counts.max(-1, keepdims=True))
+    )
+    sums = fit.sums * active[..., None, None]
+    order = np.arange(len(sums))[:, None], np.argsort(-sums[..., 0, 0], axis=-1, kind="stable")
+    return Assignment(sums[order], active[order], fit.precisions[order], fit.spread)
+
+
+def _converge(
+    df: DFPrior, trial: Trial, fit: Assignment, bursts: int = 24
+) -> tuple[Assignment, Bound]:
+    """Iterate until the bound stalls, and always until no emptied blob is left active."""
+    last = -np.inf
+    for burst in itertools.count(1):
+        fit, bound = jax.device_get(ascend(df, trial, _tidy(fit), _BURST))
+        settled = burst >= bursts or not bound.raw > last + 0.003
+        if settled and _tidy(fit).active.sum() == fit.active.sum():
+            break
+        last = bound.raw
+    return fit, bound
+
+
+def _merge_down(df: DFPrior, trial: Trial, fit: Assignment) -> tuple[Assignment, Bound]:
+    """Merge pairs of blobs for as long as that raises the evidence."""
+    best = _converge(df, trial, fit, bursts=2)
+    while True:
+        tries = (_converge(df, trial, merged, bursts=2) for merged in _merges(best[0]))
+        better = next((result for result in tries if _merit(result) > _merit(best)), None)
+        if better is None:
+            return best
+        best = _converge(df, trial, better[0], bursts=1)
+
+
+def _merges(fit: Assignment) -> list[Assignment]:
+    """The merges that least inflate the blobs' entropy, best first."""
+
+    def entropy(sums: np.ndarray) -> float:
+        count = sums[0, 0]
+        ridge = np.diag(np.append(0, 1e-9 * np.diag(sums)[1:] + 1e-200))
+        return count * (np.linalg.slogdet((sums + ridge) / count)[1] / 2 - np.log(count))
+
+    def merged(population: int, keep: int, drop: int) -> Assignment:
+        joined = sums.copy()
+        joined[population, keep] += joined[population, drop]
+        joined[population, drop] = 0
+        return fit._replace(sums=joined)  # type: ignore[arg-type]
+
+    sums, costs = np.asarray(fit.sums), {}
+    for population, own in enumerate(sums):
+        for i, j in itertools.combinations(np.flatnonzero(fit.active[population]), 2):
+            costs[population, i, j] = entropy(own[i] + own[j]) - entropy(own[i]) - entropy(own[j])
+    ranked = sorted(costs, key=costs.__getitem__)
+    # The smallest blob's best merge is always tried: a needle looks too good by its entropy.
+    smallest = min(ranked, key=lambda pair: sums[pair[0], pair[2], 0, 0], default=None)
+    chosen = dict.fromkeys([*ranked[:_MERGES_TRIED], *([smallest] if smallest else [])])
+    return [merged(*pair) for pair in chosen]
