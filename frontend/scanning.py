@@ -235,5 +235,5 @@ def _grid_warnings(log_evidence: xr.DataArray) -> Iterator[str]:
         line = surface.isel({n: i for n, i in peak.items() if n != name}).values
         if len(line) > 1 and index in (0, len(line) - 1):
             yield f"The peak is on the grid's edge, at {name} = {float(surface[name][index]):.5g}: extend the grid."
-        elif len(line) > 1 and 2 * line[index] - line[index - 1] - line[index + 1] > 4:
+        elif len(line) > 1 and 2 * line[index] - line[index - 1] - line[index + 1] > 16:
             yield f"The grid is too coarse in {name} to resolve the peak, so its mean and width are rough: refine it."

@@ -33,6 +33,7 @@ def make_problem(
     symmetry: str | None = None,
     alpha: float | Distribution | None = None,
     truncation: int | None = None,
+    min_width: float | None = None,
     j_box: float | None = None,
     j_max: float | None = None,
     delta_j: float | None = None,
@@ -56,6 +57,7 @@ def make_problem(
         symmetry: "spherical" or "axisymmetric", for a DF in space.
         alpha: the concentration, a number (default 1) or a prior.
         truncation: the number of blobs, K.
+        min_width: the adaptive prior's floor on the typical width of a blob.
         j_box, j_max, delta_j: the scales of the paper prior.
         covariance: errors (N, 2d, 2d).
         nodes: points per star over which errors and missing coordinates are integrated.
@@ -100,7 +102,7 @@ def make_problem(
     )
 
     if isinstance(df_prior, str):
-        concentration = held[ALPHA] if ALPHA in held else 2.0
+        concentration = held.get(ALPHA, 2.0)
         blobs = (
             scales.default_truncation(len(observed), concentration)
             if truncation is None
@@ -108,8 +110,7 @@ def make_problem(
         )
         geometry = _geometry(observed.shape[1] // 2, df_prior, symmetry)
         df_prior = _df_prior(
-            df_prior, _split(typical, membership), geometry, blobs, j_box, j_max, delta_j
-        )
+            df_prior, _split(typical, membership), geometry, blobs, {"min_width": min_width, "j_box": j_box, "j_max": j_max, "delta_j": delta_j})
     selection = None
     if survey is not None:
         _check_survey(survey, potential, df_prior)
@@ -249,19 +250,18 @@ def _split(points: np.ndarray, membership: Membership) -> list[np.ndarray]:
 
 
 def _df_prior(
-    name: str, populations: list[np.ndarray], geometry: Geometry, blobs: int, *sizes: float | None
+    name: str, populations: list[np.ndarray], geometry: Geometry, blobs: int, sizes: Mapping[str, float | None]
 ) -> DFPrior:
-    if not 2 <= blobs <= 1000:
-        raise InputError(f"The truncation is {blobs}: give from 2 to 1000 blobs.")
-    named = zip(("j_box", "j_max", "delta_j"), sizes, strict=True)
-    given = {k: float(checked_value(k, size, Parameter())) for k, size in named if size is not None}
-    if name == "paper":
-        return scales.paper_prior(populations, geometry, blobs, **given)
-    if name != "adaptive":
+    if not 1 <= blobs <= 1000:
+        raise InputError(f"The truncation is {blobs}: give from 1 to 1000 blobs.")
+    if name not in ("adaptive", "paper"):
         raise InputError(f"There is no DF prior '{name}': choose adaptive or paper.")
-    if given:
-        raise InputError(f"{', '.join(given)} belongs to the paper's prior: add --df-prior paper.")
-    return scales.adaptive_prior(populations, geometry, blobs)
+    given = {k: float(checked_value(k, size, Parameter())) for k, size in sizes.items() if size is not None}
+    for key in given:
+        if (owner := "adaptive" if key == "min_width" else "paper") != name:
+            raise InputError(f"{key} belongs to the {owner} prior: drop it, or add --df-prior {owner}.")
+    make = scales.paper_prior if name == "paper" else scales.adaptive_prior
+    return make(populations, geometry, blobs, **given)
 
 
 def _check_survey(survey: Survey, potential: Potential | ActionFunction, df: DFPrior) -> None:

@@ -31,7 +31,7 @@ def default_truncation(stars: int, alpha: float) -> int:
 
 
 def adaptive_prior(
-    populations: list[np.ndarray], geometry: Geometry, truncation: int
+    populations: list[np.ndarray], geometry: Geometry, truncation: int, min_width: float = MIN_WIDTH
 ) -> AdaptivePrior:
     """m_0 and S_0 are the moments of u over each population's Cartesian points."""
     coordinates, means, variances = AdaptiveCoordinates(geometry), [], []
@@ -41,7 +41,7 @@ def adaptive_prior(
         u = np.clip(u, middle - 3 * (high - low), middle + 3 * (high - low))
         means.append(np.where(coordinates.reflected, 0.0, u.mean(0)))
         variances.append(np.maximum(((u - means[-1]) ** 2).mean(0), MIN_VARIANCE))
-    arrays = np.array(means), np.array(variances), np.full(len(means), MIN_WIDTH)
+    arrays = np.array(means), np.array(variances), np.full(len(means), min_width)
     return AdaptivePrior(*jax.device_put(arrays), coordinates, truncation)
 
 

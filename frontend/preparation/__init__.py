@@ -24,7 +24,7 @@ _PASSED_ON = (
     "symmetry",
     "alpha",
     "truncation",
-    "j_box",
+    "min_width", "j_box",
     "j_max",
     "delta_j",
     "nodes",

@@ -19,6 +19,7 @@ class ModelOptions(TypedDict, total=False):
     symmetry: str | None
     alpha: float | Distribution | None
     truncation: int | None
+    min_width: float | None
     j_box: float | None
     j_max: float | None
     delta_j: float | None

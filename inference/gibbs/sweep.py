@@ -1,6 +1,7 @@
 """One Gibbs sweep over the potential, the stars' true coordinates and the DF."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
@@ -14,7 +15,7 @@ from actionmix.inference.gibbs.selected import walk_blobs
 from actionmix.inference.start import Start, dispersed_position
 from actionmix.models import blobs
 from actionmix.models.blobs import Mixture
-from actionmix.models.df_priors import AdaptivePrior, broad_mixture
+from actionmix.models.df_priors import AdaptivePrior, PaperPrior, broad_mixture
 from actionmix.models.membership import is_membership_parameter
 from actionmix.models.problem import ALPHA, SYSTEMIC, Located, Problem
 from actionmix.models.selection import Nodes
@@ -113,7 +114,7 @@ def move_mixture(key: Array, problem: Problem, state: State, forms: Array) -> St
     if isinstance(df, AdaptivePrior):
         drawn, spread = conjugate.draw_adaptive_blobs(blob_key, df, mixture, moments)
     else:
-        drawn, spread = conjugate.draw_paper_blobs(blob_key, df, mixture, moments), None
+        drawn, spread = conjugate.draw_paper_blobs(blob_key, _annealed(df, state.schedule), mixture, moments), None
     if state.nodes is not None:
         # Only an empty blob's draw is exact. The others' serve to find the stars at first.
         drawn = conjugate.choose_blobs(
@@ -121,6 +122,12 @@ def move_mixture(key: Array, problem: Problem, state: State, forms: Array) -> St
         )
         drawn = walk_blobs(walk_key, df, spread, drawn, moments, state.nodes)
     return state._replace(mixture=drawn, spread=spread)
+
+
+def _annealed(df: PaperPrior, schedule: metropolis.Schedule) -> PaperPrior:
+    """Keep blobs wide early in the warm-up, or a thin one traps the potential in a minor mode."""
+    heat = jnp.maximum(1 - schedule.sweep / (0.4 * schedule.warmup + 1), 0.0)
+    return replace(df, delta_j=df.delta_j * jnp.maximum(df.j_box / 40 / df.delta_j, 1.0) ** heat)
 
 
 def _blocks(problem: Problem) -> dict[str, list[str]]:

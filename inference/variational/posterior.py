@@ -86,7 +86,8 @@ def fit_potential(problem: Problem, start: Start, seed: int, runner: Runner) -> 
         interpolated, roughness = _interpolate(normals[design], evidences, normals)
         log_weights = interpolated + log_priors + (normals**2).sum(1) / 2
         weights, effective = softmax(log_weights), _effective(log_weights)
-        settled = effective > _CANDIDATES * 0.35 / _INFLATION**d
+        reach = np.linalg.eigvalsh((weights * normals.T) @ normals).max()  # in the proposal's units
+        settled = reach < 0.7 and effective > _CANDIDATES * 0.35 / _INFLATION**d
         out_of_rounds = state["round"] >= _MAX_ROUNDS
         if state["stage"] == 1 and (settled or out_of_rounds):
             if size > small or roughness < 0.1:

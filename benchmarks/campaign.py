@@ -1,0 +1,116 @@
+"""What the campaigns share: resumable runs, and the statistics by which they are judged."""
+
+import argparse
+import json
+import time
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+from scipy.stats import binom
+
+import actionmix as am
+from actionmix.results.summaries import plain_data
+
+Row = dict[str, Any]
+RESULTS = Path("output/benchmarks")
+_LEVELS = (0.025, 0.16, 0.84, 0.975)
+
+
+def parser(description: str | None) -> argparse.ArgumentParser:
+    """The options of every campaign."""
+    options = argparse.ArgumentParser(description=description)
+    options.add_argument("--report", action="store_true", help="only tabulate what is finished")
+    options.add_argument("--shard", default="0/1", help="I/N: do every Nth job, from the Ith")
+    return options
+
+
+def run(name: str, jobs: Iterable[Row], work: Callable[..., Row], arguments: argparse.Namespace) -> list[Row]:
+    """Call `work(**job)` for each job that has no saved row yet; return all finished rows."""
+    jax.config.update("jax_enable_x64", True)
+    warnings.simplefilter("ignore", am.ActionmixWarning)
+    RESULTS.mkdir(parents=True, exist_ok=True)
+    path, (shard, shards) = RESULTS / f"{name}.jsonl", map(int, arguments.shard.split("/"))
+    for job in [] if arguments.report else list(jobs)[shard::shards]:
+        if all(row["job"] != job for row in _read(path)):
+            start = time.perf_counter()
+            row = plain_data({"job": job, **work(**job), "seconds": time.perf_counter() - start})
+            with path.open("a") as file:
+                file.write("\n" + json.dumps(row))
+    return [row["job"] | row for row in _read(path)]
+
+
+def _read(path: Path) -> list[Row]:
+    rows = []
+    for line in path.read_text().splitlines() if path.exists() else ():
+        try:
+            rows.append(json.loads(line))
+        except json.JSONDecodeError:
+            continue  # blank, or cut short by an interruption
+    return rows
+
+
+def score(draws: np.ndarray, truth: Any) -> Row:
+    """The error of the mean, the width, and whether the 68% and 95% intervals hold the truth."""
+    return score_summary(draws.mean(0), draws.std(0), np.quantile(draws, _LEVELS, axis=0), truth)
+
+
+def score_summary(mean: Any, sd: Any, quantiles: np.ndarray, truth: Any) -> Row:
+    """The same, from the 2.5%, 16%, 84% and 97.5% quantiles."""
+    below = quantiles < truth
+    return {"error": mean - truth, "sd": sd, "in68": below[1] & ~below[2], "in95": below[0] & ~below[3]}
+
+
+def convergence(result: am.Result) -> Row:
+    """The worst R-hat and effective sample size of what a fit reports."""
+    summary = result.summary()
+    rows = [*summary["parameters"].values(), *summary["enclosed_mass"], *summary.get("density_slope", ())]
+    return {"r_hat": max(row["r_hat"] for row in rows), "ess": min(row["ess_bulk"] for row in rows)}
+
+
+def column(rows: Sequence[Row], method: str, key: str) -> np.ndarray:
+    """One statistic of one method, shape (catalogues, quantities)."""
+    return np.array([row[method][key] for row in rows], float).reshape(len(rows), -1)
+
+
+def rms(errors: np.ndarray) -> float:
+    """The root mean square."""
+    return float(np.sqrt(np.mean(errors**2)))
+
+
+def ratio(errors: np.ndarray, reference: np.ndarray) -> str:
+    """The ratio of rms errors, with its paired bootstrap standard error over catalogues."""
+    picks = np.random.default_rng(0).integers(len(errors), size=(1000, len(errors)))
+    spread = np.std([rms(errors[pick]) / rms(reference[pick]) for pick in picks])
+    return f"{rms(errors) / rms(reference):.2f} ± {spread:.2f}"
+
+
+def coverage(rows: Sequence[Row], method: str) -> str:
+    """The shares inside the two intervals; starred if outside the 99% binomial interval."""
+    texts = []
+    for key, nominal in (("in68", 0.68), ("in95", 0.95)):
+        share = column(rows, method, key).mean()
+        low, high = np.array(binom.interval(0.99, len(rows), nominal)) / len(rows)
+        texts.append(f"{share:.0%}" + ("" if low <= share <= high else "*"))
+    return " / ".join(texts)
+
+
+def mean_pull(rows: Sequence[Row], method: str) -> str:
+    """The mean error in units of the posterior width, with its standard error."""
+    pulls = (column(rows, method, "error") / column(rows, method, "sd")).mean(1)
+    return f"{pulls.mean():+.2f} ± {pulls.std(ddof=min(1, len(rows) - 1)) / len(rows) ** 0.5:.2f}"
+
+
+def grouped(rows: Sequence[Row], key: str) -> dict[Any, list[Row]]:
+    """Rows by their value of one key, in order of first appearance."""
+    return {value: [row for row in rows if row[key] == value] for value in dict.fromkeys(row[key] for row in rows)}
+
+
+def print_table(headings: Sequence[str], lines: Iterable[Sequence[Any]]) -> None:
+    """Markdown, as it stands in docs/benchmarks.md."""
+    for line in (headings, ["---"] * len(headings), *lines):
+        print("| " + " | ".join(map(str, line)) + " |")
+    print()
