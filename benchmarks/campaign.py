@@ -28,7 +28,9 @@ def parser(description: str | None) -> argparse.ArgumentParser:
     return options
 
 
-def run(name: str, jobs: Iterable[Row], work: Callable[..., Row], arguments: argparse.Namespace) -> list[Row]:
+def run(
+    name: str, jobs: Iterable[Row], work: Callable[..., Row], arguments: argparse.Namespace
+) -> list[Row]:
     """Call `work(**job)` for each job that has no saved row yet; return all finished rows."""
     jax.config.update("jax_enable_x64", True)
     warnings.simplefilter("ignore", am.ActionmixWarning)
@@ -61,13 +63,22 @@ def score(draws: np.ndarray, truth: Any) -> Row:
 def score_summary(mean: Any, sd: Any, quantiles: np.ndarray, truth: Any) -> Row:
     """The same, from the 2.5%, 16%, 84% and 97.5% quantiles."""
     below = quantiles < truth
-    return {"error": mean - truth, "sd": sd, "in68": below[1] & ~below[2], "in95": below[0] & ~below[3]}
+    return {
+        "error": mean - truth,
+        "sd": sd,
+        "in68": below[1] & ~below[2],
+        "in95": below[0] & ~below[3],
+    }
 
 
 def convergence(result: am.Result) -> Row:
     """The worst R-hat and effective sample size of what a fit reports."""
     summary = result.summary()
-    rows = [*summary["parameters"].values(), *summary["enclosed_mass"], *summary.get("density_slope", ())]
+    rows = [
+        *summary["parameters"].values(),
+        *summary["enclosed_mass"],
+        *summary.get("density_slope", ()),
+    ]
     return {"r_hat": max(row["r_hat"] for row in rows), "ess": min(row["ess_bulk"] for row in rows)}
 
 
@@ -106,7 +117,10 @@ def mean_pull(rows: Sequence[Row], method: str) -> str:
 
 def grouped(rows: Sequence[Row], key: str) -> dict[Any, list[Row]]:
     """Rows by their value of one key, in order of first appearance."""
-    return {value: [row for row in rows if row[key] == value] for value in dict.fromkeys(row[key] for row in rows)}
+    return {
+        value: [row for row in rows if row[key] == value]
+        for value in dict.fromkeys(row[key] for row in rows)
+    }
 
 
 def print_table(headings: Sequence[str], lines: Iterable[Sequence[Any]]) -> None:

@@ -25,7 +25,9 @@ def work(folder: Path, family: str, index: int) -> Row:
         row = {"known": {"error": data["ln_mass_known_df"][index] - truth}}
     for method in METHODS:
         result = am.fit(stars, "nfw", method=method, priors=priors, seed=index, progress=False)
-        row[method] = campaign.score(np.log(result.enclosed_mass(radii)), truth) | {"warnings": result.warnings}
+        row[method] = campaign.score(np.log(result.enclosed_mass(radii)), truth) | {
+            "warnings": result.warnings
+        }
     return row
 
 
@@ -33,13 +35,35 @@ def main() -> None:
     options = campaign.parser(__doc__)
     options.add_argument("folder", type=Path)
     arguments = options.parse_args()
-    sizes = {path.stem: len(np.load(path)["stars"]) for path in sorted(arguments.folder.glob("*.npz"))}
-    jobs = [{"family": family, "index": i} for i in range(max(sizes.values())) for family in sizes if i < sizes[family]]
+    sizes = {
+        path.stem: len(np.load(path)["stars"]) for path in sorted(arguments.folder.glob("*.npz"))
+    }
+    jobs = [
+        {"family": family, "index": i}
+        for i in range(max(sizes.values()))
+        for family in sizes
+        if i < sizes[family]
+    ]
     rows = campaign.run("outside_mocks", jobs, partial(work, arguments.folder), arguments)
     campaign.print_table(
-        ["Family", "Catalogues", *(f"`{m}` {what}" for m in METHODS for what in ("÷ known DF", "coverage"))],
+        [
+            "Family",
+            "Catalogues",
+            *(f"`{m}` {what}" for m in METHODS for what in ("÷ known DF", "coverage")),
+        ],
         (
-            [family, len(own), *(text for m in METHODS for text in (campaign.ratio(column(own, m, "error"), column(own, "known", "error")), campaign.coverage(own, m)))]
+            [
+                family,
+                len(own),
+                *(
+                    text
+                    for m in METHODS
+                    for text in (
+                        campaign.ratio(column(own, m, "error"), column(own, "known", "error")),
+                        campaign.coverage(own, m),
+                    )
+                ),
+            ]
             for family, own in (campaign.grouped(rows, "family") | {"all": rows}).items()
         ),
     )

@@ -15,7 +15,9 @@ _actions, _phases = (jax.jit(partial(f, HALO)) for f in (compute_actions, radial
 _masses = jax.jit(HALO.enclosed_mass)
 
 
-def estimates(x: np.ndarray, v: np.ndarray, radii: np.ndarray, r_s_range: tuple[float, float]) -> dict[str, np.ndarray]:
+def estimates(
+    x: np.ndarray, v: np.ndarray, radii: np.ndarray, r_s_range: tuple[float, float]
+) -> dict[str, np.ndarray]:
     """ln M(<radii) by each method.
 
     The virial theorem fixes one number, so it is given r_s: the middle of the range. Roulette
@@ -29,7 +31,11 @@ def estimates(x: np.ndarray, v: np.ndarray, radii: np.ndarray, r_s_range: tuple[
 
     def entropy(values: dict) -> float:
         actions = jax.device_get(_actions(values, x, v))
-        return classical.orbit_averaged_entropy(actions, "spherical") if np.isfinite(actions["J_r"]).all() else np.inf
+        return (
+            classical.orbit_averaged_entropy(actions, "spherical")
+            if np.isfinite(actions["J_r"]).all()
+            else np.inf
+        )
 
     def roulette(values: dict) -> float:
         phases = np.asarray(_phases(values, x, v))
@@ -44,7 +50,9 @@ def estimates(x: np.ndarray, v: np.ndarray, radii: np.ndarray, r_s_range: tuple[
     return {name: np.log(_masses(radii, values)) for name, values in found.items()}
 
 
-def _minimise(cost: Callable[[dict], float], start: dict, pivot: float, r_s_range: tuple[float, float]) -> dict:
+def _minimise(
+    cost: Callable[[dict], float], start: dict, pivot: float, r_s_range: tuple[float, float]
+) -> dict:
     """A coarse grid, then a simplex, in ln M(<pivot) and ln r_s."""
 
     def halo(point: np.ndarray) -> dict:
@@ -52,8 +60,18 @@ def _minimise(cost: Callable[[dict], float], start: dict, pivot: float, r_s_rang
         return unit | {"rho_s": float(np.exp(point[0]) / _masses(pivot, unit))}
 
     mass = np.log(_masses(pivot, start))
-    grid = [np.array([mass + step, size]) for step in (-0.4, 0, 0.4, 1) for size in np.linspace(*np.log(r_s_range), 5)]
+    grid = [
+        np.array([mass + step, size])
+        for step in (-0.4, 0, 0.4, 1)
+        for size in np.linspace(*np.log(r_s_range), 5)
+    ]
     best = min(grid, key=lambda point: cost(halo(point)))
-    simplex = {"initial_simplex": best + np.array([[0, 0], [0.2, 0], [0, 0.5]]), "xatol": 2e-3, "fatol": np.inf}
+    simplex = {
+        "initial_simplex": best + np.array([[0, 0], [0.2, 0], [0, 0.5]]),
+        "xatol": 2e-3,
+        "fatol": np.inf,
+    }
     with np.errstate(invalid="ignore"):
-        return halo(minimize(lambda point: cost(halo(point)), best, method="Nelder-Mead", options=simplex).x)
+        return halo(
+            minimize(lambda point: cost(halo(point)), best, method="Nelder-Mead", options=simplex).x
+        )

@@ -38,7 +38,9 @@ def make(case: str, n: int, seed: int) -> am.Catalogue:
     """One mock catalogue."""
     errors, cut = CASES[case]
     own = seed * len(CASES) + list(CASES).index(case)
-    return am.mock("spherical", n, seed=own, potential="nfw", fixed=HALO, scale=8.0, beta=0.2, **errors, **cut)
+    return am.mock(
+        "spherical", n, seed=own, potential="nfw", fixed=HALO, scale=8.0, beta=0.2, **errors, **cut
+    )
 
 
 def naive(stars: am.Catalogue) -> am.Catalogue:
@@ -57,7 +59,8 @@ def work(lengths: dict, case: str, n: int, seed: int) -> Row:
     fit = partial(am.fit, potential="nfw", seed=seed, mass_at=RADII, progress=False)
     modelled, ignored = fit(stars, **CASES[case][1], **lengths), fit(naive(stars), method="vb")
     return {
-        "modelled": campaign.score(np.log(modelled.enclosed_mass(RADII)), truth) | {"warnings": modelled.warnings},
+        "modelled": campaign.score(np.log(modelled.enclosed_mass(RADII)), truth)
+        | {"warnings": modelled.warnings},
         "ignored": campaign.score(np.log(ignored.enclosed_mass(RADII)), truth),
         **campaign.convergence(modelled),
     }
@@ -70,17 +73,43 @@ def main() -> None:
     options.add_argument("--chains", type=int)
     options.add_argument("--draws", type=int)
     arguments = options.parse_args()
-    jobs = [{"case": case, "n": arguments.stars, "seed": seed} for case in CASES for seed in range(arguments.mocks)]
-    rows = campaign.run("surveys", jobs, partial(work, {"chains": arguments.chains, "draws": arguments.draws}), arguments)
+    jobs = [
+        {"case": case, "n": arguments.stars, "seed": seed}
+        for case in CASES
+        for seed in range(arguments.mocks)
+    ]
+    rows = campaign.run(
+        "surveys",
+        jobs,
+        partial(work, {"chains": arguments.chains, "draws": arguments.draws}),
+        arguments,
+    )
 
     def biases(rows: list[Row], method: str) -> str:
         return ", ".join(f"{error:+.3f}" for error in column(rows, method, "error").mean(0))
 
     campaign.print_table(
-        ["Case", "Mocks", "Mean error of ln M", "In σ", "Coverage", "Median ESS", "Ignored: mean error", "Ignored: coverage"],
+        [
+            "Case",
+            "Mocks",
+            "Mean error of ln M",
+            "In σ",
+            "Coverage",
+            "Median ESS",
+            "Ignored: mean error",
+            "Ignored: coverage",
+        ],
         (
-            [case, len(own), biases(own, "modelled"), campaign.mean_pull(own, "modelled"), campaign.coverage(own, "modelled"),
-             f"{np.median([row['ess'] for row in own]):.0f}", biases(own, "ignored"), campaign.coverage(own, "ignored")]
+            [
+                case,
+                len(own),
+                biases(own, "modelled"),
+                campaign.mean_pull(own, "modelled"),
+                campaign.coverage(own, "modelled"),
+                f"{np.median([row['ess'] for row in own]):.0f}",
+                biases(own, "ignored"),
+                campaign.coverage(own, "ignored"),
+            ]
             for case, own in campaign.grouped(rows, "case").items()
         ),
     )

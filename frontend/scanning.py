@@ -92,11 +92,10 @@ def scan(
             f"fastest is in row {stars.rows[np.nansum(stars.velocities**2, 1).argmax()]}. Check the units, or scan deeper potentials."
         )
     peak = points[surface.log_evidence.argmax()]
-    if (
-        tabled[peak.problem].problem.table
-        and not _with_tables(setups, starts, peak)[peak.problem].problem.table
-    ):
-        surface = solve(tabled := setups)
+    if (checked := _with_tables(tabled, starts, peak))[peak.problem].problem.table != tabled[
+        peak.problem
+    ].problem.table:
+        surface = solve(tabled := checked)
 
     result = _assemble(tabled, prior, surface, method, seed)
     result.metadata["priors"] |= {

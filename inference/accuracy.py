@@ -1,6 +1,8 @@
 """Checks on the numerical short cuts: the action table, the error nodes and the normaliser."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -8,46 +10,50 @@ import numpy as np
 from jax import Array
 
 from actionmix.models import blobs
-from actionmix.models.blobs import IMPOSSIBLE, Mixture
-from actionmix.models.potentials import Values
-from actionmix.models.problem import Problem
+from actionmix.models.actions import compute_actions
+from actionmix.models.actions.table import COARSE, FINE, TableSize
+from actionmix.models.blobs import Mixture
+from actionmix.models.potentials import Potential, Values
+from actionmix.models.problem import Problem, at_rest
 from actionmix.models.selection import Selection
 
-TABLE_TOLERANCE = 3e-3
-"""The largest error allowed in a star's blob coordinates, in units of the stars' spread."""
-
-_TABLE_FROM, _CHECKED = 500, 1024
+_TABLE_FROM, _CHECKED = 300, 1024
 
 
 def with_table_if_accurate(problem: Problem, values: Values) -> Problem:
-    """Interpolate the actions if there are stars enough to gain, and the quadrature agrees."""
+    """Use the smallest table that agrees with the quadrature, if there are stars enough to gain.
+
+    On up to 1024 stars, from the innermost to the outermost, no blob coordinate may be off by more
+    than 0.03 / sqrt(N) of its spread, which is far below the posterior's width.
+    """
     if problem.log_weights.size < _TABLE_FROM or problem.df.name == "paper":
         return problem  # the paper's blobs can be thinner than any error
-    return replace(problem, table=table_error(problem, values) < TABLE_TOLERANCE)
-
-
-def table_error(problem: Problem, values: Values) -> float:
-    """The table's worst error on up to 1024 stars, among them the innermost and the outermost."""
     points = np.asarray(problem.points[:, 0])
     by_radius = np.argsort((points[:, : problem.dimensions] ** 2).sum(1))
-    chosen = points[
-        by_radius[np.linspace(0, len(points) - 1, min(len(points), _CHECKED)).astype(int)]
-    ]
-    light = Problem(
-        chosen, np.zeros(len(chosen)), {}, {}, problem.df, None, None, potential=problem.potential
-    )  # type: ignore[arg-type]
-    exact, interpolated = jax.device_get(_both_ways(light, dict(values)))
-    bound = exact.log_factor > IMPOSSIBLE / 2
-    if bound.sum() < 2:
-        return np.inf
-    errors = np.abs(interpolated.u - exact.u)[bound] / np.maximum(exact.u[bound].std(0), 1e-30)
-    return float(np.nan_to_num(errors.max(), nan=np.inf))
+    chosen = points[by_radius[np.linspace(0, len(points) - 1, _CHECKED).astype(int)]]
+    locate = partial(
+        _locate, problem.potential, problem.df.coordinates, points=chosen, values=dict(values)
+    )
+    exact = np.asarray(locate(False))
+    bound = np.isfinite(exact).all(1)
+    for size in (COARSE, FINE) if bound.any() else ():
+        if size == COARSE and problem.table == FINE:
+            continue
+        errors = np.abs(np.asarray(locate(size))[bound] - exact[bound])
+        if (errors < 0.03 / np.sqrt(len(problem)) * exact[bound].std(0)).all():
+            return replace(problem, table=size)
+    return replace(problem, table=None)
 
 
-@jax.jit
-def _both_ways(problem: Problem, values: Values) -> list:
-    ways = (replace(problem, table=table) for table in (False, True))
-    return [way.locate(values, problem.points, problem.log_weights) for way in ways]
+@partial(jax.jit, static_argnums=(0, 1, 2))
+def _locate(
+    potential: Potential,
+    coordinates: Callable,
+    table: bool | TableSize,
+    points: Array,
+    values: Values,
+) -> Array:
+    return coordinates(compute_actions(potential, values, *at_rest(values, points), table=table))[0]
 
 
 @jax.jit

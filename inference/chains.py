@@ -41,8 +41,7 @@ def default_plan(problem: Problem, method: str) -> Plan:
         return Plan(method, chains=2, warmup=300, min_draws=300, max_draws=1000)
     thinning = 1
     if problem.measurements is not None:
-        hidden = float(np.asarray(problem.measurements.loose).sum(1).mean())
-        thinning = 1 if hidden < 0.1 else 2 if hidden < 2 else 6
+        thinning = 6 if problem.measurements.mostly_hidden else 2
     if problem.selection is not None or problem.df.name == "paper":
         thinning = max(thinning, 2)
     if len(problem) < 200:

@@ -22,7 +22,7 @@ from actionmix.models.blobs import IMPOSSIBLE
 from actionmix.models.df_priors import PaperPrior
 from actionmix.models.errors import InputError
 from actionmix.models.model import action_mixture
-from actionmix.models.problem import Problem
+from actionmix.models.problem import Problem, at_rest
 
 METHODS = ("exact", "vb", "svi")
 _SHORTLIST = 24
@@ -222,6 +222,6 @@ def _possible(trial: Trial) -> bool:
 def _virial_imbalance(problem: Problem, values: dict[str, Array]) -> Array:
     if problem.potential is None:
         return jnp.zeros(())
-    x, v = problem.at_rest(values, problem.points[:: max(len(problem) // 500, 1), 0])
+    x, v = at_rest(values, problem.points[:: max(len(problem) // 500, 1), 0])
     pull = problem.potential.circular_speed_squared(jnp.linalg.norm(x, axis=1) + 1e-30, values)
     return jnp.abs(jnp.log(jnp.median(pull) / jnp.median((v**2).sum(1))))

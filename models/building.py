@@ -110,7 +110,12 @@ def make_problem(
         )
         geometry = _geometry(observed.shape[1] // 2, df_prior, symmetry)
         df_prior = _df_prior(
-            df_prior, _split(typical, membership), geometry, blobs, {"min_width": min_width, "j_box": j_box, "j_max": j_max, "delta_j": delta_j})
+            df_prior,
+            _split(typical, membership),
+            geometry,
+            blobs,
+            {"min_width": min_width, "j_box": j_box, "j_max": j_max, "delta_j": delta_j},
+        )
     selection = None
     if survey is not None:
         _check_survey(survey, potential, df_prior)
@@ -250,16 +255,26 @@ def _split(points: np.ndarray, membership: Membership) -> list[np.ndarray]:
 
 
 def _df_prior(
-    name: str, populations: list[np.ndarray], geometry: Geometry, blobs: int, sizes: Mapping[str, float | None]
+    name: str,
+    populations: list[np.ndarray],
+    geometry: Geometry,
+    blobs: int,
+    sizes: Mapping[str, float | None],
 ) -> DFPrior:
     if not 1 <= blobs <= 1000:
         raise InputError(f"The truncation is {blobs}: give from 1 to 1000 blobs.")
     if name not in ("adaptive", "paper"):
         raise InputError(f"There is no DF prior '{name}': choose adaptive or paper.")
-    given = {k: float(checked_value(k, size, Parameter())) for k, size in sizes.items() if size is not None}
+    given = {
+        k: float(checked_value(k, size, Parameter()))
+        for k, size in sizes.items()
+        if size is not None
+    }
     for key in given:
         if (owner := "adaptive" if key == "min_width" else "paper") != name:
-            raise InputError(f"{key} belongs to the {owner} prior: drop it, or add --df-prior {owner}.")
+            raise InputError(
+                f"{key} belongs to the {owner} prior: drop it, or add --df-prior {owner}."
+            )
     make = scales.paper_prior if name == "paper" else scales.adaptive_prior
     return make(populations, geometry, blobs, **given)
 

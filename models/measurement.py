@@ -15,6 +15,7 @@ from scipy.special import ndtri
 from scipy.stats import qmc
 
 from actionmix.models.blobs import IMPOSSIBLE
+from actionmix.models.blocks import column_sums
 from actionmix.models.frames import SkyFrame
 from actionmix.models.logarithm import log
 
@@ -34,35 +35,45 @@ class Measurements:
     observed: Array
     error_root: Array
     """Lower Cholesky factors of the errors, (N, 2d, 2d); zero where there is none."""
-    measured: Array
     loose: Array
     centre: Array
     spread: Array
     log_offset: Array
     frame: SkyFrame | None
-    uncertain: tuple[int, ...] = field(metadata={"static": True})
-    """The coordinates that are inexact for any star."""
-    velocities_inexact: bool = field(metadata={"static": True})
-    """Whether every velocity component of every star is."""
+    noisy_axes: tuple[int, ...] = field(metadata={"static": True})
+    loose_axes: tuple[int, ...] = field(metadata={"static": True})
+    """The coordinates that have an error, and that are loose, for any star."""
+    mostly_hidden: bool = field(metadata={"static": True})
+    """Whether stars have two or more loose coordinates on average, as in projection."""
+
+    @property
+    def uncertain(self) -> list[int]:
+        """The coordinates that are inexact for any star."""
+        return sorted({*self.noisy_axes, *self.loose_axes})
 
     @jax.jit
     def place(self, normals: Array) -> tuple[Array, Array]:
         """Cartesian points (..., N, 2d) and log weights from `normals` (..., N, uncertain)."""
         shape = normals.shape[:-1]
         true = [jnp.broadcast_to(column, shape) for column in self.observed.T]
-        log_weight, residuals = jnp.broadcast_to(self.log_offset, shape), {}
+        terms, residuals = [jnp.broadcast_to(self.log_offset, shape)], {}
         for axis, normal in zip(self.uncertain, jnp.unstack(normals, axis=-1), strict=True):
-            row, loose = self.error_root[:, axis], self.loose[:, axis]
-            mean = true[axis] + sum(row[:, j] * residual for j, residual in residuals.items())
-            broad, slope = self._draw_broadly(axis, normal, true)
-            true[axis] = jnp.where(loose, broad, mean + row[:, axis] * normal)
+            row, loose = self.error_root[:, axis].T, self.loose[:, axis]
+            mean = true[axis] + sum(row[j] * residual for j, residual in residuals.items())
+            true[axis], noisy = mean + row[axis] * normal, row[axis] > 0
+            error, residual = jnp.where(noisy, row[axis], 1.0), normal
+            if axis in self.loose_axes:
+                broad, slope = self._draw_broadly(axis, normal, true)
+                true[axis] = jnp.where(loose, broad, true[axis])
+                residual = (true[axis] - mean) / error
+                fit = jnp.where(noisy, -(residual**2) / 2, _LOG_ROOT_TWO_PI)
+                terms.append(
+                    jnp.where(loose, fit + normal**2 / 2 + log(jnp.abs(slope) / error), 0.0)
+                )
+            if axis in self.noisy_axes:
+                residuals[axis] = jnp.where(noisy, residual, 0.0)
 
-            noisy = row[:, axis] > 0
-            error = jnp.where(noisy, row[:, axis], 1.0)
-            residuals[axis] = jnp.where(noisy, (true[axis] - mean) / error, 0.0)
-            fit = jnp.where(noisy, -(residuals[axis] ** 2) / 2, _LOG_ROOT_TWO_PI)
-            log_weight += jnp.where(loose, fit + normal**2 / 2 + log(jnp.abs(slope) / error), 0.0)
-
+        log_weight = column_sums(jnp.stack(terms))
         if self.frame is None:
             return jnp.stack(true, -1), log_weight
         in_front = self.frame.distance(true[_DISTANCE]) > 0
@@ -76,25 +87,13 @@ class Measurements:
         loose = np.asarray(self.loose)[:, self.uncertain]
         return np.asarray(self.place(self.fixed_normals(1)[0] * loose)[0])
 
-    def normals_of(self, points: Array) -> tuple[Array, Array]:
-        """The inverse of `place` in a Cartesian frame, and ln |d points / d normals| + constant."""
-        normals, residuals, log_jacobian = [], {}, jnp.zeros(len(points))
-        for axis in self.uncertain:
-            row, loose, tail = self.error_root[:, axis], self.loose[:, axis], self._tail(axis)
-            mean = self.observed[:, axis] + sum(row[:, j] * value for j, value in residuals.items())
-            error = jnp.where(row[:, axis] > 0, row[:, axis], jnp.inf)
-            residuals[axis] = (points[:, axis] - mean) / error
-            sinh = tail * (points[:, axis] - self.centre[:, axis]) / self.spread[:, axis]
-            normals.append(jnp.where(loose, jnp.arcsinh(sinh) / tail, residuals[axis]))
-            log_jacobian += jnp.where(loose, log(1 + sinh**2) / 2, 0.0)
-        return jnp.stack(normals, -1), log_jacobian
-
     def _draw_broadly(self, axis: int, normal: Array, true: list[Array]) -> tuple[Array, Array]:
         """A heavy-tailed value and its derivative. On the sky it is ln d or a speed that is drawn."""
+        tail = 0.8 if self.frame is None and axis < len(true) // 2 else 0.25  # heavier in position
 
         def draw(normal: Array) -> Array:
-            growth = jnp.exp(self._tail(axis) * normal)
-            sinh = (growth - 1 / growth) / (2 * self._tail(axis))
+            growth = jnp.exp(tail * normal)
+            sinh = (growth - 1 / growth) / (2 * tail)
             value = self.centre[:, axis] + self.spread[:, axis] * sinh
             if self.frame is None or axis == 5:
                 return value
@@ -103,10 +102,6 @@ class Measurements:
             return value / self.frame.distance(true[_DISTANCE])
 
         return jax.jvp(draw, (normal,), (jnp.ones_like(normal),))
-
-    def _tail(self, axis: int) -> float:
-        """Draws go as sinh(tail x) / tail. Positions need heavier tails than velocities."""
-        return 0.8 if self.frame is None and axis < self.observed.shape[1] // 2 else 0.25
 
     def fixed_normals(self, count: int) -> np.ndarray:
         """Sobol points as normals (count, N, uncertain), shifted at random for each star."""
@@ -142,10 +137,10 @@ def make_measurements(
     else:
         centre, spread, vague, log_offset = _sky_draws(observed, errors, frame)
     spread[:, observed.shape[1] // 2 :] *= speed_factor
-    uncertain = tuple(np.flatnonzero((noisy | ~measured).any(0)).tolist())
-    inexact = bool((noisy | ~measured)[:, observed.shape[1] // 2 :].all())
-    arrays = np.nan_to_num(observed), root, measured, ~measured | vague, centre, spread, log_offset
-    return Measurements(*jax.device_put(arrays), frame, uncertain, inexact)
+    loose = ~measured | vague
+    arrays = np.nan_to_num(observed), root, loose, centre, spread, log_offset
+    axes = (tuple(np.flatnonzero(flags.any(0)).tolist()) for flags in (noisy, loose))
+    return Measurements(*jax.device_put(arrays), frame, *axes, bool(loose.sum(1).mean() >= 2))
 
 
 def _cartesian_draws(observed: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, ...]:

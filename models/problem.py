@@ -12,6 +12,7 @@ from numpyro.distributions import Distribution
 
 from actionmix.models import blobs
 from actionmix.models.actions import compute_actions
+from actionmix.models.actions.table import TableSize
 from actionmix.models.blobs import IMPOSSIBLE, Mixture
 from actionmix.models.blocks import BLOCK, in_blocks
 from actionmix.models.df_priors import DFPrior
@@ -22,6 +23,8 @@ from actionmix.models.selection import Nodes, Selection, log_selected_shares
 
 ActionFunction = Callable[[Values, Array, Array], Mapping[str, Array]]
 """(values, positions, velocities) -> actions by name, with J or J_r infinite if unbound."""
+
+_STATIC = {"static": True}
 
 ALPHA = "alpha"
 SYSTEMIC = ("systemic_vx", "systemic_vy", "systemic_vlos")
@@ -34,8 +37,12 @@ class Located(NamedTuple):
     log_factor: Array
 
 
-def _static(**options: Any) -> Any:
-    return field(metadata={"static": True}, **options)
+def at_rest(values: Values, points: Array) -> tuple[Array, Array]:
+    """Positions and velocities of points (n, 2d), less any systemic velocity."""
+    positions, velocities = jnp.split(points, 2, axis=-1)
+    if any(name in values for name in SYSTEMIC):
+        velocities -= jnp.array([values.get(name, 0.0) for name in SYSTEMIC])
+    return positions, velocities
 
 
 @jax.tree_util.register_dataclass
@@ -59,10 +66,10 @@ class Problem:
     """A typical radius, where the stars fix the enclosed mass best."""
     measurements: Measurements | None = None
     selection: Selection | None = None
-    potential: Potential | None = _static(default=None)
-    action_function: ActionFunction | None = _static(default=None)
-    table: bool = _static(default=False)
-    """Whether radial actions are interpolated."""
+    potential: Potential | None = field(default=None, metadata=_STATIC)
+    action_function: ActionFunction | None = field(default=None, metadata=_STATIC)
+    table: TableSize | None = field(default=None, metadata=_STATIC)
+    """The table from which radial actions are interpolated, if they are."""
 
     def __len__(self) -> int:
         return len(self.points)
@@ -89,20 +96,13 @@ class Problem:
         held = {name: np.float64(value) for name, value in values.items()}
         return replace(self, priors=priors, fixed={**self.fixed, **held})
 
-    def at_rest(self, values: Values, points: Array) -> tuple[Array, Array]:
-        """Positions and velocities of points (n, 2d), less any systemic velocity."""
-        positions, velocities = jnp.split(points, 2, axis=-1)
-        if any(name in values for name in SYSTEMIC):
-            velocities -= jnp.array([values.get(name, 0.0) for name in SYSTEMIC])
-        return positions, velocities
-
     def actions(self, values: Values, points: Array) -> Mapping[str, Array]:
         """The actions of points (n, 2d), by name."""
-        stars = self.at_rest(values, points)
+        stars = at_rest(values, points)
         if self.action_function is not None:
             return self.action_function(values, *stars)
         assert self.potential is not None
-        return compute_actions(self.potential, values, *stars, table=self.table)
+        return compute_actions(self.potential, values, *stars, table=self.table or False)
 
     def locate(self, values: Values, points: Array, log_weights: Array) -> Located:
         """Blob coordinates of weighted points (..., 2d). An unbound point gets zero weight."""

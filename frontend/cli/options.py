@@ -105,7 +105,9 @@ class Model:
         float | None, option("A", "The concentration (default 1); or give it a --prior.")
     ] = None
     truncation: Annotated[int | None, option("K", "The most blobs in a DF.")] = None
-    min_width: Annotated[float | None, option("W", "Adaptive prior: floor on the typical blob width (default 0.01).")] = None
+    min_width: Annotated[
+        float | None, option("W", "Adaptive prior: floor on the typical blob width (default 0.01).")
+    ] = None
     j_box: Annotated[float | None, option("J", "Paper prior: the range of the blobs' centres.")] = (
         None
     )

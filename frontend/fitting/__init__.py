@@ -106,8 +106,12 @@ def fit(
             )
 
     run = solve(setup := replace(setup, problem=problem))
-    if problem.table and not with_table_if_accurate(problem, run.central(problem)[0]).table:
-        run = solve(setup := replace(setup, problem=replace(problem, table=False)))
+    while (
+        problem.table
+        and (checked := with_table_if_accurate(problem, run.central(problem)[0])).table
+        != problem.table
+    ):
+        run = solve(setup := replace(setup, problem=(problem := checked)))
 
     result = assemble(setup, jax.device_get(run), radii, method, seed)
     for message in result.warnings:

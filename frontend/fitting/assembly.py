@@ -13,7 +13,7 @@ from actionmix.inference.draws import Run
 from actionmix.models.actions import radial_phases
 from actionmix.models.blobs import IMPOSSIBLE
 from actionmix.models.potentials import is_built_in
-from actionmix.models.problem import Problem
+from actionmix.models.problem import Problem, at_rest
 from actionmix.preparation import Setup
 from actionmix.recording import model_metadata, observed_data
 from actionmix.results import Result
@@ -105,5 +105,5 @@ def _stars(setup: Setup, run: Run, seed: int) -> xr.Dataset:
 def _orbits(problem: Problem, values: dict, points: jax.Array) -> tuple[jax.Array, jax.Array]:
     assert problem.potential is not None
     u, log_factor = problem.locate(values, points, jax.numpy.zeros(len(points)))
-    phases = radial_phases(problem.potential, values, *problem.at_rest(values, points))
+    phases = radial_phases(problem.potential, values, *at_rest(values, points))
     return jax.numpy.where(log_factor[:, None] > IMPOSSIBLE / 2, u, np.nan), phases

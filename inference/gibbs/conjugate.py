@@ -27,7 +27,10 @@ def draw_moments(
     def block(counted: Array, u: Array, log_terms: Array, uniforms: Array) -> Array:
         chosen = _one_hot_draw(log_terms.T, uniforms[:, 0])[:populations] * counted
         logs = blobs.log_components(forms, u, reflected).reshape(populations, -1, len(u))
-        labels = _one_hot_draw((logs * chosen[:, None]).sum(0), uniforms[:, 1])
+        own = logs[0]
+        for population in range(1, populations):
+            own = jnp.where(chosen[population] > 0, logs[population], own)
+        labels = _one_hot_draw(own, uniforms[:, 1])
         shares = chosen[:, None, None] * labels.reshape(truncation, -1, len(u))
         return blobs.moment_sums(shares, u, reflected)
 
@@ -116,6 +119,9 @@ def _one_hot_draw(logs: Array, uniforms: Array) -> Array:
     """For each column, a draw from the categorical distribution down its rows."""
     if len(logs) == 1:
         return jnp.ones_like(logs)
-    running = np.tri(len(logs)) @ blobs.relative_densities(logs)[0]
-    index = column_sums((running < uniforms * running[-1]).astype(float))
+    densities = blobs.relative_densities(logs)[0]
+    left, index = uniforms * column_sums(densities), jnp.zeros(logs.shape[1])
+    for row in densities[:-1]:  # unrolled, this is one pass, and several times faster than cumsum
+        left -= row
+        index += left > 0
     return (index == np.arange(len(logs))[:, None]).astype(float)

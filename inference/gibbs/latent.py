@@ -10,7 +10,7 @@ from jax import Array
 from actionmix.models.actions import is_bound
 from actionmix.models.blobs import IMPOSSIBLE
 from actionmix.models.potentials import Values
-from actionmix.models.problem import SYSTEMIC, Located, Problem
+from actionmix.models.problem import Located, Problem, at_rest
 
 _REACHES = np.array([1.0, 1.0, 0.8, 0.5, 0.15])
 
@@ -34,7 +34,7 @@ def init(
     points, log_weights = problem.measurements.place(normals)
     fine = log_weights > IMPOSSIBLE / 2
     if problem.potential is not None:
-        fine &= is_bound(problem.potential, values, *problem.at_rest(values, points))
+        fine &= is_bound(problem.potential, values, *at_rest(values, points))
     normals = jnp.where(fine[:, None], normals, safe_normals)
     return normals, *problem.measurements.place(normals)
 
@@ -48,35 +48,32 @@ def move(
     unchanged; so the choice goes by likelihood alone. A reach of 1 gives independent offers, and
     a short one lets a star move within a thin blob.
     """
-    assert problem.measurements is not None and stars.normals is not None
-    offers = 4 if 2 in problem.measurements.uncertain and problem.measurements.frame is None else 2
+    assert problem.measurements is not None
+    assert stars.normals is not None
+    offers = 4 if problem.measurements.mostly_hidden else 2
     normal_key, uniform_key = jax.random.split(key)
     pick, choice = jax.random.uniform(uniform_key, (2, len(problem)))
     reach = jnp.asarray(_REACHES)[(pick * len(_REACHES)).astype(int), None]
-    fresh = reach * jax.random.normal(normal_key, (offers + 1, *stars.normals.shape), jnp.float32)
+    shape = (stars.normals.shape[1], offers + 1, len(problem))
+    fresh = reach * jnp.moveaxis(
+        jax.random.normal(normal_key, shape, jnp.float32), 0, -1
+    )  # for speed
     hub = jnp.sqrt(1 - reach**2) * stars.normals + fresh[0]
     normals = jnp.sqrt(1 - reach**2) * hub + fresh[1:]
 
     points, log_weights = problem.measurements.place(normals)
     offered = Stars(normals, points, log_weights, problem.locate(values, points, log_weights))
-    densities = jnp.append(densities[:, None], problem.log_densities(forms, offered.located), 1)
-    running = jnp.cumsum(jax.nn.softmax(problem.log_totals(values, densities), 0), 0)
-    chosen, star = (running[:-1] < choice).sum(0), np.arange(len(problem))
-    stars = jax.tree.map(
-        lambda old, new: jnp.append(old[None], new, 0)[chosen, star], stars, offered
-    )
-    return stars, densities[:, chosen, star]
+    proposed = problem.log_densities(forms, offered.located)
+    present = problem.log_totals(values, densities)
+    odds = jnp.exp(jnp.minimum(problem.log_totals(values, proposed) - present, 600.0))
+    running = np.tri(offers) @ odds
+    chosen = (running < choice * (1 + running[-1])).sum(0)  # past the last offer, the star stays
 
+    def choose(old: Array, new: Array) -> Array:
+        for index, offer in enumerate(new):
+            old = jnp.where(jnp.expand_dims(chosen == index, range(1, old.ndim)), offer, old)
+        return old
 
-def carry_along(
-    problem: Problem, stars: Stars, before: Values, after: Values
-) -> tuple[Stars, Array]:
-    """Shift the stars with the systemic velocity; also return the log density of drawing them."""
-    assert problem.measurements is not None
-    change = [after.get(name, 0.0) - before.get(name, 0.0) for name in SYSTEMIC]
-    normals, log_jacobian = problem.measurements.normals_of(
-        stars.points + jnp.array([0, 0, 0, *change])
-    )
-    points, log_weights = problem.measurements.place(normals)
-    located = Located(stars.located.u, stars.located.log_factor + log_weights - stars.log_weights)
-    return Stars(normals, points, log_weights, located), -(normals**2).sum(-1) / 2 - log_jacobian
+    return jax.tree.map(choose, stars, offered), choose(
+        densities.T, jnp.moveaxis(proposed, 0, -1)
+    ).T

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -17,7 +18,7 @@ from actionmix.models import blobs
 from actionmix.models.blobs import Mixture
 from actionmix.models.df_priors import AdaptivePrior, PaperPrior, broad_mixture
 from actionmix.models.membership import is_membership_parameter
-from actionmix.models.problem import ALPHA, SYSTEMIC, Located, Problem
+from actionmix.models.problem import ALPHA, Located, Problem
 from actionmix.models.selection import Nodes
 
 
@@ -63,25 +64,16 @@ def init(problem: Problem, start: Start, key: Array, warmup: Array) -> State:
 
 def step(problem: Problem, state: State) -> State:
     """Everything but the labels' own update sees the labels summed out."""
-    key, orbit_key, star_key, system_key, membership_key, mixture_key = jax.random.split(
-        state.key, 6
-    )
+    key, orbit_key, star_key, membership_key, mixture_key = jax.random.split(state.key, 5)
     state, forms, densities = _move_potential(orbit_key, problem, state)
     if problem.measurements is not None:
         stars, densities = latent.move(
             star_key, problem, state.values, forms, state.stars, densities
         )
         state = state._replace(stars=stars)
-    if "system" in state.walkers:
-        state, densities = _move_system(system_key, problem, state, densities)
     if "membership" in state.walkers:
-        state, _ = _move_block(
-            membership_key,
-            problem,
-            state,
-            "membership",
-            lambda values: (problem.log_totals(values, densities).sum(), None),
-        )
+        totals = partial(problem.log_totals, densities=densities)
+        state = _move_block(membership_key, problem, state, "membership", totals)
     state = state._replace(log_terms=problem.log_terms(state.values, densities))
     state = move_mixture(mixture_key, problem, state, forms)
     return state._replace(key=key, schedule=state.schedule._replace(sweep=state.schedule.sweep + 1))
@@ -98,23 +90,18 @@ def move_mixture(key: Array, problem: Problem, state: State, forms: Array) -> St
     rows = np.arange(df.populations)[:, None]
     mixture, moments = jax.tree.map(lambda leaf: leaf[rows, order], (state.mixture, moments))
     if ALPHA in state.walkers:
-        state, _ = _move_block(
-            alpha_key,
-            problem,
-            state,
-            ALPHA,
-            lambda values: (
-                conjugate.log_label_probability(moments.count, values[ALPHA]).sum(),
-                None,
-            ),
-        )
+        labels = partial(conjugate.log_label_probability, moments.count)
+        state = _move_block(alpha_key, problem, state, ALPHA, lambda values: labels(values[ALPHA]))
     log_weights = conjugate.draw_log_weights(weight_key, moments.count, state.values[ALPHA])
     mixture = mixture._replace(log_weights=log_weights)
 
     if isinstance(df, AdaptivePrior):
         drawn, spread = conjugate.draw_adaptive_blobs(blob_key, df, mixture, moments)
     else:
-        drawn, spread = conjugate.draw_paper_blobs(blob_key, _annealed(df, state.schedule), mixture, moments), None
+        drawn, spread = (
+            conjugate.draw_paper_blobs(blob_key, _annealed(df, state.schedule), mixture, moments),
+            None,
+        )
     if state.nodes is not None:
         # Only an empty blob's draw is exact. The others' serve to find the stars at first.
         drawn = conjugate.choose_blobs(
@@ -133,16 +120,9 @@ def _annealed(df: PaperPrior, schedule: metropolis.Schedule) -> PaperPrior:
 def _blocks(problem: Problem) -> dict[str, list[str]]:
     """The parameters that move together. Those that change the actions always form a block."""
     blocks: dict[str, list[str]] = {"orbits": []}
-    errors = problem.measurements
-    carried = errors is not None and errors.velocities_inexact and errors.frame is None
     for name in problem.free:
-        if name == ALPHA:
-            block = ALPHA
-        elif is_membership_parameter(name):
-            block = "membership"
-        else:
-            block = "system" if carried and name in SYSTEMIC else "orbits"
-        blocks.setdefault(block, []).append(name)
+        block = "membership" if is_membership_parameter(name) else "orbits"
+        blocks.setdefault(ALPHA if name == ALPHA else block, []).append(name)
     return blocks
 
 
@@ -162,8 +142,9 @@ def _move_potential(key: Array, problem: Problem, state: State) -> tuple[State, 
         return weigh(values, log_prior, located, problem.selection_nodes(values))
 
     if chart.names:
+        steps = max(2, len(chart.names))
         current = weigh(*chart.values(walker.position, state.values), stars.located, state.nodes)
-        walker, current = metropolis.run(key, walker, log_density, current, state.schedule, steps=2)
+        walker, current = metropolis.run(key, walker, log_density, current, state.schedule, steps)
     else:
         current = log_density(walker.position)
     values, located, nodes, forms, densities = current[1]
@@ -175,38 +156,15 @@ def _move_potential(key: Array, problem: Problem, state: State) -> tuple[State, 
     )
 
 
-def _move_system(
-    key: Array, problem: Problem, state: State, densities: Array
-) -> tuple[State, Array]:
-    """The systemic velocity, carrying the stars' true velocities along: no action changes."""
-    before = state.values
-
-    def shifted(values: dict[str, Array]) -> tuple[Array, tuple[latent.Stars, Array]]:
-        stars, log_density = latent.carry_along(problem, state.stars, before, values)
-        moved = densities + stars.log_weights - state.stars.log_weights
-        return (log_density + problem.log_totals(values, moved)).sum(), (stars, moved)
-
-    state, (stars, densities) = _move_block(key, problem, state, "system", shifted)
-    return state._replace(stars=stars), densities
-
-
 def _move_block(
-    key: Array,
-    problem: Problem,
-    state: State,
-    block: str,
-    log_likelihood: Callable[[dict], tuple[Array, Any]],
-) -> tuple[State, Any]:
-    """Metropolis steps on a block. `log_likelihood(values)` also returns a by-product."""
+    key: Array, problem: Problem, state: State, block: str, log_likelihood: Callable[[dict], Array]
+) -> State:
     chart, walker = Chart(problem, _blocks(problem)[block]), state.walkers[block]
 
-    def log_density(position: Array) -> tuple[Array, tuple]:
+    def log_density(position: Array) -> tuple[Array, dict[str, Array]]:
         values, log_prior = chart.values(position, state.values)
-        total, extra = log_likelihood(values)
-        return log_prior + total, (values, extra)
+        return log_prior + log_likelihood(values).sum(), values
 
-    current, steps = log_density(walker.position), len(chart.names)
-    walker, (_, (values, extra)) = metropolis.run(
-        key, walker, log_density, current, state.schedule, steps
-    )
-    return state._replace(values=values, walkers={**state.walkers, block: walker}), extra
+    current, steps = log_density(walker.position), 2 * len(chart.names)
+    walker, (_, values) = metropolis.run(key, walker, log_density, current, state.schedule, steps)
+    return state._replace(values=values, walkers={**state.walkers, block: walker})

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from actionmix.models.actions import quadrature
-from actionmix.models.actions.table import tabulated_radial_action
+from actionmix.models.actions.table import FINE, TableSize, tabulated_radial_action
 from actionmix.models.blocks import in_blocks
 from actionmix.models.errors import require_float64
 from actionmix.models.potentials import Potential, Values
@@ -23,7 +23,7 @@ def compute_actions(
     positions: Any,
     velocities: Any,
     *,
-    table: bool = False,
+    table: bool | TableSize = False,
 ) -> dict[str, Array]:
     """The actions of stars at `positions` and `velocities`, each of shape (N, d).
 
@@ -79,13 +79,15 @@ def _invariants(positions: Any, velocities: Any) -> tuple[Array, Array, Array, A
 
 
 def _radial_action(
-    potential: Potential, prepared: Any, r: Array, speed2: Array, L: Array, table: bool
+    potential: Potential, prepared: Any, r: Array, speed2: Array, L: Array, table: bool | TableSize
 ) -> Array:
     orbits = quadrature.open_orbits(potential, prepared, r, speed2, L)
     energy = orbits.energy - orbits.lift
     J_r = potential.closed_radial_action(energy, orbits.L, prepared)
     if J_r is None and table:
-        J_r = tabulated_radial_action(potential, prepared, r, energy, orbits.L)
+        J_r = tabulated_radial_action(
+            potential, prepared, r, energy, orbits.L, FINE if table is True else table
+        )
     elif J_r is None:
 
         def integrate(*block: Array) -> Array:

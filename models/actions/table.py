@@ -1,26 +1,39 @@
-"""J_r of many stars from a Chebyshev table built for their potential."""
+"""J_r of many stars from a polynomial table built for their potential."""
 
-from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from numpy.polynomial.chebyshev import chebpts1
 
 from actionmix.models.actions.quadrature import open_orbits, radial_action
 from actionmix.models.blocks import column_sums, in_blocks
 from actionmix.models.logarithm import log
 from actionmix.models.potentials import FAR, Potential
-from actionmix.models.potentials.base import log_derivative
 
-_ENERGIES, _SHAPES, _ORDER = 32, 12, 16
 _RESOLVED = 1e-8  # the least height above the bottom, as a share of its depth
 _BULK = 4.0  # the range of t that gets evenly spread nodes
+_SURVEYED = 384  # radii at which t is found, to place the nodes
+
+
+class TableSize(NamedTuple):
+    """Nodes in energy, in orbit shape, and along each orbit."""
+
+    energies: int
+    shapes: int
+    order: int
+
+
+FINE = TableSize(32, 12, 16)
+"""Good to 1e-5 of J_r + L in a well with one scale."""
+COARSE = TableSize(18, 7, 8)
+"""Good to about 1e-4 there, and a third of the work to build."""
 
 
 def tabulated_radial_action(
-    potential: Potential, prepared: Any, r: Array, energy: Array, L: Array
+    potential: Potential, prepared: Any, r: Array, energy: Array, L: Array, size: TableSize
 ) -> Array:
     """J_r = (L_c - L) Q(E, L / L_c) for bound stars, where Q is smooth and of order one.
 
@@ -30,54 +43,48 @@ def tabulated_radial_action(
     so that a star at rest at the centre, or one barely bound, costs the others little.
     """
 
-    def phi(r: Array) -> Array:
-        return potential.evaluate(r, prepared)
+    def circular_orbits(r: Array) -> tuple[Array, Array]:
+        phi, speed2 = jax.jvp(lambda r: potential.evaluate(r, prepared), (r,), (r,))
+        return phi + speed2 / 2, speed2
 
-    def circular_energy(r: Array) -> Array:
-        return phi(r) + log_derivative(phi)(r) / 2
+    log_radii = jnp.linspace(jnp.log(jax.lax.stop_gradient(r.min()) * 1e-2), np.log(FAR), _SURVEYED)
+    bottom, top = potential.evaluate(jnp.exp(log_radii[np.array([0, -1])]), prepared)
 
-    innermost = jax.lax.stop_gradient(r.min()) * 1e-2
-    bottom, top = phi(innermost), phi(jnp.asarray(FAR))
+    def logit(energy: Array) -> Array:
+        height = jnp.maximum(energy - bottom, _RESOLVED * jnp.abs(bottom))
+        return log(height) - log(jnp.maximum(top - energy, 1e-200))
 
-    energy = jnp.maximum(energy, bottom + _RESOLVED * jnp.abs(bottom))
-    t = log((energy - bottom) / (top - energy))
-    centre = jax.lax.stop_gradient(t.mean())
-    s = _asinh((t - centre) / _BULK)
-    low, high = jax.lax.stop_gradient((s.min() - 0.01, s.max() + 0.01))
-    targets = centre + _BULK * jnp.sinh(low + (high - low) * (_nodes(_ENERGIES) + 1) / 2)
-    levels = bottom * jax.nn.sigmoid(-targets) + top * jax.nn.sigmoid(targets)
-    radii = invert_rising(circular_energy, levels, innermost)
+    t = logit(energy)
+    centre, least, most = jax.lax.stop_gradient((t.mean(), t.min() - 0.2, t.max() + 0.2))
+    low, high = (_asinh((end - centre) / _BULK) for end in (least, most))
 
-    speed2 = log_derivative(phi)(radii)
+    def scaled(t: Array) -> Array:
+        return 2 * (_asinh((t - centre) / _BULK) - low) / (high - low) - 1
+
+    # The nodes need only lie near Chebyshev's, which spares solving for their radii.
+    surveyed = jax.lax.stop_gradient(scaled(logit(circular_orbits(jnp.exp(log_radii))[0])))
+    wanted = chebpts1(size.energies)
+    above = jnp.clip(column_sums(1.0 * (surveyed[:, None] <= wanted)).astype(int), 1, _SURVEYED - 1)
+    share = (surveyed[above] - wanted) / (surveyed[above] - surveyed[above - 1])
+    radii = jnp.exp(log_radii[above] - share * (log_radii[1] - log_radii[0]))
+
+    levels, speed2 = circular_orbits(radii)
     circular = radii * jnp.sqrt(speed2)
-    shapes = ((_nodes(_SHAPES) + 1) / 2)[:, None] ** 2
+    shapes = ((chebpts1(size.shapes) + 1) / 2)[:, None] ** 2
     grid = jnp.broadcast_arrays(radii, speed2, shapes * circular)
     orbits = open_orbits(potential, prepared, *(axis.ravel() for axis in grid))
-    actions = radial_action(potential, prepared, orbits, _ORDER).reshape(_SHAPES, _ENERGIES)
-    ratios = _transform(_SHAPES) @ (actions / ((1 - shapes) * circular))
-    coefficients = jnp.vstack([jnp.log(circular), ratios]) @ _transform(_ENERGIES).T
+    actions = radial_action(potential, prepared, orbits, size.order).reshape(size.shapes, -1)
+    fit = np.linalg.inv(np.vander(chebpts1(size.shapes), increasing=True))
+    rows = jnp.vstack([jnp.log(circular), fit @ (actions / ((1 - shapes) * circular))])
+    coefficients = jnp.linalg.solve(_powers(scaled(logit(levels)), size.energies).T, rows.T).T
 
-    def look_up(s: Array, L: Array) -> Array:
-        rows = coefficients @ _basis(2 * (s - low) / (high - low) - 1, _ENERGIES)
+    def look_up(x: Array, L: Array) -> Array:
+        rows = coefficients @ _powers(x, size.energies)
         circular = jnp.exp(rows[0])
         shape = jnp.sqrt(jnp.maximum(L / circular, 1e-24))
-        return (circular - L) * column_sums(rows[1:] * _basis(2 * shape - 1, _SHAPES))
+        return (circular - L) * column_sums(rows[1:] * _powers(2 * shape - 1, size.shapes))
 
-    return in_blocks(look_up, s, L)
-
-
-def invert_rising(rising: Callable[[Array], Array], targets: Array, innermost: Array) -> Array:
-    """The radii where a rising function meets its targets: bisection, then Newton in ln r."""
-
-    def halve(_: int, ends: tuple[Array, Array]) -> tuple[Array, Array]:
-        middle = jnp.sqrt(ends[0] * ends[1])
-        below = jax.lax.stop_gradient(rising(middle)) < targets
-        return jnp.where(below, middle, ends[0]), jnp.where(below, ends[1], middle)
-
-    ends = jnp.full_like(targets, innermost), jnp.full_like(targets, FAR)
-    r = jax.lax.fori_loop(0, 24, halve, ends)[0]
-    value, slope = jax.jvp(rising, (r,), (r,))
-    return r * (1 + (targets - value) / slope)
+    return in_blocks(look_up, scaled(t), L)
 
 
 def _asinh(x: Array) -> Array:
@@ -86,17 +93,9 @@ def _asinh(x: Array) -> Array:
     return sign * log(sign * x + jnp.sqrt(1 + x**2))
 
 
-def _nodes(count: int) -> np.ndarray:
-    return np.polynomial.chebyshev.chebpts1(count)
-
-
-def _transform(count: int) -> np.ndarray:
-    """From values at the nodes to Chebyshev coefficients."""
-    return np.linalg.inv(np.polynomial.chebyshev.chebvander(_nodes(count), count - 1))
-
-
-def _basis(x: Array, count: int) -> Array:
-    def advance(pair: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], Array]:
-        return (pair[1], 2 * x * pair[1] - pair[0]), pair[0]
-
-    return jax.lax.scan(advance, (jnp.ones_like(x), x), length=count)[1]
+def _powers(x: Array, count: int) -> Array:
+    """1, x, x^2, ... down the rows, by squaring: one pass, where a recurrence takes many."""
+    exponents, powers = np.arange(count)[:, None], jnp.ones(())
+    for bit in range((count - 1).bit_length()):
+        powers, x = powers * jnp.where(exponents >> bit & 1, x, 1.0), x**2
+    return powers

@@ -1,5 +1,6 @@
 """Stars with given actions and uniformly random angles."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -9,7 +10,6 @@ import numpy as np
 from jax import Array
 
 from actionmix.models.actions import compute_actions, quadrature
-from actionmix.models.actions.table import invert_rising
 from actionmix.models.actions.turning_points import radial_speed_squared, turning_points
 from actionmix.models.blocks import in_blocks
 from actionmix.models.errors import InputError, require_float64
@@ -68,7 +68,7 @@ def _find_orbits(potential: Potential, values: Values, J_r: Array, L: Array) -> 
     J_r is nearly a power of the swing on any orbit, so Newton's method works on their logarithms.
     """
     total = J_r + L
-    guide, size = invert_rising(
+    guide, size = _invert_rising(
         lambda r: r * jnp.sqrt(jnp.maximum(potential.circular_speed_squared(r, values), 0.0)),
         jnp.stack([jnp.maximum(L, 1e-6 * total), total]),
         jnp.asarray(1 / FAR),
@@ -88,6 +88,26 @@ def _find_orbits(potential: Potential, values: Values, J_r: Array, L: Array) -> 
 
     start = (size * jnp.sqrt(J_r / total), False, 0)
     return guide, jax.lax.while_loop(lambda s: ~s[1] & (s[2] < 12), improve, start)[0]
+
+
+def _invert_rising(rising: Callable[[Array], Array], targets: Array, innermost: Array) -> Array:
+    """The radii where a rising function meets its targets: bisection, then Newton in ln r."""
+
+    def halve(_: int, ends: tuple[Array, Array]) -> tuple[Array, Array]:
+        middle = jnp.sqrt(ends[0] * ends[1])
+        below = jax.lax.stop_gradient(rising(middle)) < targets
+        return jnp.where(below, middle, ends[0]), jnp.where(below, ends[1], middle)
+
+    ends = jnp.full_like(targets, innermost), jnp.full_like(targets, FAR)
+    r = jax.lax.fori_loop(0, 24, halve, ends)[0]
+    value, slope = jax.jvp(rising, (r,), (r,))
+    return r * (1 + (targets - value) / slope)
+
+
+def _asinh(x: Array) -> Array:
+    """Unlike the library's, this vectorises."""
+    sign = jnp.where(x < 0, -1.0, 1.0)
+    return sign * log(sign * x + jnp.sqrt(1 + x**2))
 
 
 def _random_radii(
