@@ -87,7 +87,7 @@ def main() -> None:
     options.add_argument(
         "--settings",
         nargs="*",
-        default=["alpha=0.2", "alpha=5", "min_width=0.5"],
+        default=["alpha=0.2", "alpha=4", "min_width=0.1"],
         help="other DF priors, tried on the first radial mocks",
     )
     options.add_argument("--chains", type=int)

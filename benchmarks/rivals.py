@@ -27,7 +27,7 @@ def estimates(
     middle = {"rho_s": 1.0, "r_s": float(np.sqrt(np.prod(r_s_range)))}
     virial = middle | {"rho_s": classical.virial_factor(HALO, middle, x, v)}
     L = np.linalg.norm(np.cross(x, v), axis=1)
-    inner = L < np.median(L)
+    inner = np.median(L) > L
 
     def entropy(values: dict) -> float:
         actions = jax.device_get(_actions(values, x, v))

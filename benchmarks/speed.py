@@ -72,8 +72,13 @@ def actions() -> Row:
         seconds(partial(compute, TRUTH, x, v, table=t)) / len(x) for t in (False, True)
     )
     return {
-        "J_r by quadrature": f"{quadrature * 1e6:.2f} µs a star; galpy {galpy * 1e6:.0f} µs: **{galpy / quadrature:.0f} times**",
-        "J_r from a new table": f"{table * 1e6:.3f} µs a star, worst error {error:.0e}: **{galpy / table:.0f} times**",
+        "J_r by quadrature": (
+            f"{quadrature * 1e6:.2f} µs a star; galpy {galpy * 1e6:.0f} µs: "
+            f"**{galpy / quadrature:.0f} times**"
+        ),
+        "J_r from a new table": (
+            f"{table * 1e6:.3f} µs a star, worst error {error:.0e}: **{galpy / table:.0f} times**"
+        ),
     }
 
 
@@ -107,7 +112,10 @@ def variational() -> Row:
     ) / 20
     theirs = (seconds(partial(rival, 11), 1) - seconds(partial(rival, 1), 1)) / 10
     return {
-        "A variational iteration, 100,000 stars": f"{ours * 1e3:.0f} ms; scikit-learn {theirs * 1e3:.0f} ms: **{theirs / ours:.0f} times**"
+        "A variational iteration, 100,000 stars": (
+            f"{ours * 1e3:.0f} ms; scikit-learn {theirs * 1e3:.0f} ms: **{theirs / ours:.0f} "
+            "times**"
+        )
     }
 
 
@@ -121,7 +129,9 @@ def errors_and_cut() -> Row:
     plain, full = timed_fit(*exact_stars), timed_fit(*noisy, **surveys.CASES["errors and range"][1])
     factor = full[0] / full[1] / (plain[0] / plain[1])
     return {
-        "1000 stars with errors and a cut": f"ESS {full[1]:.0f} in {full[0]:.0f} s: **{factor:.0f} times** the exact-data cost"
+        "1000 stars with errors and a cut": (
+            f"ESS {full[1]:.0f} in {full[0]:.0f} s: **{factor:.0f} times** the exact-data cost"
+        )
     }
 
 

@@ -1,6 +1,7 @@
 """`mock`: catalogues with a known potential, as a survey would observe them."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from importlib.resources import as_file, files
 from typing import Any
 
@@ -98,12 +99,15 @@ def mock_table(
         values = checked_values(family, defaults | plain_values(family, system, fixed or {}))
         if len({np.size(scale), np.size(beta)} - {1}) > 1:
             raise InputError("Give one scale and one beta, or one of each for every population.")
-        draws = [
-            lambda rng, n, own=own: mocks.spherical_tracers(
-                rng, n, family, values, profile, *own, anisotropy_radius
-            )  # type: ignore[misc]
-            for own in np.broadcast(np.atleast_1d(scale), beta)
-        ]
+        tracers = partial(
+            mocks.spherical_tracers,
+            potential=family,
+            values=values,
+            profile=profile,
+            anisotropy_radius=anisotropy_radius,
+        )
+        scales, betas = np.broadcast_arrays(np.atleast_1d(scale), beta)
+        draws = [partial(tracers, scale=s, beta=b) for s, b in zip(scales, betas, strict=True)]
 
     rng, tables, count = np.random.default_rng(check_count("seed", seed, 0)), [], 0
     survey = Survey(radial_range, None, selection, projected)

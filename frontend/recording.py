@@ -29,7 +29,7 @@ def model_metadata(setup: Setup, method: str, seed: int, warnings: list[str]) ->
     if (survey := setup.survey) is not None:
         functions = {"completeness": survey.completeness, "function": survey.function}
         selection = {"radial_range": survey.radial_range}
-        selection |= {key: getattr(f, "__name__", "custom") for key, f in functions.items() if f}  # type: ignore[misc]
+        selection |= {key: getattr(f, "__name__", "custom") for key, f in functions.items() if f}
     return plain_data(
         {
             "potential": setup.potential.name,
@@ -64,13 +64,10 @@ def describe_prior(prior: Distribution) -> dict[str, Any]:
         n: float(getattr(prior, n)) for n in prior.arg_constraints if hasattr(prior, n)
     }
     shown = [f"{name}={value:.4g}" for name, value in arguments.items()]
-    if "low" not in arguments or "high" not in arguments:
-        if (
-            isinstance(base := getattr(prior, "base_dist", None), Distribution)
-            and "loc" not in arguments
-        ):
-            arguments["base"] = describe_prior(base)
-            shown.insert(0, arguments["base"]["text"])
+    base = getattr(prior, "base_dist", None)
+    if base is not None and "Truncated" in type(prior).__name__:
+        arguments["base"] = describe_prior(base)
+        shown.insert(0, arguments["base"]["text"])
     name = type(prior).__name__
     return {"distribution": name, "arguments": arguments, "text": f"{name}({', '.join(shown)})"}
 

@@ -60,10 +60,12 @@ def scan(
         seed, client, checkpoint, progress, options: as for `fit`.
     """
     seed, stars = check_count("seed", seed, 0), as_catalogue(stars)
-    given = ({"df_prior": "paper"} if method == "exact" else {}) | given_options(options)
+    given: dict[str, Any] = ({"df_prior": "paper"} if method == "exact" else {}) | given_options(
+        options
+    )
     if model is not action_mixture and method != "svi":
         raise InputError("Only method svi can take a model of your own.")
-    if isinstance(potential, Mapping | list | tuple):
+    if isinstance(potential, Mapping | Sequence) and not isinstance(potential, str):
         if grid:
             raise InputError("Give a grid for one potential, or a list of potentials, not both.")
         setups, points, prior = _list(stars, potential, given)
@@ -88,8 +90,10 @@ def scan(
     surface = solve(tabled := _with_tables(setups, starts, points[len(points) // 2]))
     if not np.isfinite(surface.log_evidence).any():
         raise InputError(
-            f"{stars.source or 'The catalogue'}: every potential of the scan leaves a star unbound; the "
-            f"fastest is in row {stars.rows[np.nansum(stars.velocities**2, 1).argmax()]}. Check the units, or scan deeper potentials."
+            f"{stars.source or 'The catalogue'}: every potential of the scan leaves a star "
+            "unbound; the "
+            f"fastest is in row {stars.rows[np.nansum(stars.velocities**2, 1).argmax()]}. Check "
+            "the units, or scan deeper potentials."
         )
     peak = points[surface.log_evidence.argmax()]
     if (checked := _with_tables(tabled, starts, peak))[peak.problem].problem.table != tabled[
@@ -163,15 +167,17 @@ def _list(
         for p, values in pairs
     ]
     labels = (
-        [str(label) for label in candidates]
-        if isinstance(candidates, Mapping)
-        else [
-            f"{s.potential.name}({', '.join(f'{n}={float(s.problem.fixed[n]):.6g}' for n in s.potential.parameters if n in s.problem.fixed)})"
-            for s in setups
-        ]
+        list(map(str, candidates)) if isinstance(candidates, Mapping) else list(map(_label, setups))
     )
     prior = xr.DataArray(np.full(len(pairs), 1 / len(pairs)), {CANDIDATE: labels})
     return setups, [engine.Point(index, {}) for index in range(len(pairs))], prior
+
+
+def _label(setup: Setup) -> str:
+    own = {
+        n: setup.problem.fixed[n] for n in setup.potential.parameters if n in setup.problem.fixed
+    }
+    return f"{setup.potential.name}({', '.join(f'{n}={float(x):.6g}' for n, x in own.items())})"
 
 
 def _check_settled(setup: Setup) -> None:
@@ -233,6 +239,12 @@ def _grid_warnings(log_evidence: xr.DataArray) -> Iterator[str]:
     for name, index in peak.items():
         line = surface.isel({n: i for n, i in peak.items() if n != name}).values
         if len(line) > 1 and index in (0, len(line) - 1):
-            yield f"The peak is on the grid's edge, at {name} = {float(surface[name][index]):.5g}: extend the grid."
+            yield (
+                f"The peak is on the grid's edge, at {name} = {float(surface[name][index]):.5g}: "
+                "extend the grid."
+            )
         elif len(line) > 1 and 2 * line[index] - line[index - 1] - line[index + 1] > 16:
-            yield f"The grid is too coarse in {name} to resolve the peak, so its mean and width are rough: refine it."
+            yield (
+                f"The grid is too coarse in {name} to resolve the peak, so its mean and width are "
+                "rough: refine it."
+            )

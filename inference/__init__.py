@@ -1,4 +1,4 @@
-"""How it is solved: joint MCMC, exact partitions, variational Bayes, SVI and classical estimators."""
+"""How it is solved: joint MCMC, exact sums, variational Bayes, SVI and classical estimators."""
 
 from actionmix.inference.gibbs import Gibbs
 from actionmix.inference.nuts import initial_values

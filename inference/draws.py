@@ -30,8 +30,8 @@ class Run(NamedTuple):
     draws: Draws
     memberships: np.ndarray | None
     """Each star's mean posterior share in each term of `Problem.log_terms`."""
-    points: np.ndarray | None
-    """The stars' true coordinates in the `last` draw."""
+    points: Any
+    """The stars' true coordinates in the `last` draw, if they were sampled."""
     settled: bool = True
 
     def last(self, problem: Problem) -> tuple[dict[str, Any], Mixture]:

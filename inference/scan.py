@@ -54,7 +54,8 @@ def check_method(problem: Problem, method: str) -> None:
         return
     if problem.selection is not None:
         raise InputError(
-            f"Method {method} cannot model a selection: use svi in a scan, or gibbs or nuts in a fit."
+            f"Method {method} cannot model a selection: use svi in a scan, or gibbs or nuts in a "
+            "fit."
         )
     if problem.free:
         raise InputError(
@@ -67,7 +68,8 @@ def check_method(problem: Problem, method: str) -> None:
     soft = shares.trait is not None or ((shares.log_known > IMPOSSIBLE).sum(0) > 1).any()
     if problem.measurements is not None or shares.member_probability is not None or soft:
         raise InputError(
-            "The exact sum cannot take errors, missing values, outliers or uncertain populations: use vb or svi."
+            "The exact sum cannot take errors, missing values, outliers or uncertain populations: "
+            "use vb or svi."
         )
     if not isinstance(problem.df, PaperPrior):
         raise InputError(
@@ -186,14 +188,12 @@ def _each(function: Callable[[Point], tuple[float, float]], points: list[Point])
 def _canonical(problems: Sequence[Problem], point: Point) -> tuple:
     """An order of the points that does not depend on how the caller listed them."""
     problem = problems[point.problem]
-    values = sorted(
-        (name, float(value)) for name, value in {**problem.fixed, **point.values}.items()
-    )
+    values = sorted((name, float(x)) for name, x in (problem.fixed | point.values).items())
     return getattr(problem.potential, "name", ""), values
 
 
 def _find_anchor(jobs: Jobs, points: list[Point], runner: Runner) -> int:
-    """Climb from the point that best meets the virial theorem, by quick refits. -1 if none binds."""
+    """Climb by quick refits from the point nearest virial balance; -1 if no point binds."""
 
     def survey(function: Callable, indices: np.ndarray) -> np.ndarray:
         batches = np.array_split(indices, -(-len(indices) // 16))

@@ -174,7 +174,7 @@ def _search(problem: Problem, windows: tuple, tightest: Array) -> tuple[Array, A
         return jnp.concatenate([elite, children]), (elite[0], costs.min())
 
     normals = np.random.default_rng(0).normal(size=(_ROUNDS, _CANDIDATES - _ELITE, _ELITE))
-    positions, costs = jax.lax.scan(generation, first, normals)[1]
+    positions, costs = jax.lax.scan(generation, first, jnp.asarray(normals))[1]
     own = [n in (problem.potential.parameters if problem.potential else ()) for n in problem.free]
     best = jnp.where(np.array(own, bool), positions[-1], middle)
     return (

@@ -25,8 +25,9 @@ from actionmix.inference.start import Start, nuisance_start
 from actionmix.inference.variational.ascent import make_trial
 from actionmix.inference.variational.factors import Assignment, draw_sites, log_relabellings
 from actionmix.inference.variational.search import find_reference
+from actionmix.models.errors import InputError
 from actionmix.models.model import action_mixture
-from actionmix.models.problem import ALPHA, Problem
+from actionmix.models.problem import ALPHA, SYSTEMIC, Problem
 
 _FRAME_DRAWS, _IMPORTANCE_DRAWS, _PARTICLES = 128, 512, 2
 _STAGES = ((400, 0.2), (400, 0.1), (600, 0.05), (600, 0.02))  # steps, and Adam's first step size
@@ -56,6 +57,8 @@ def svi_evidence(problem: Problem, model: Callable = action_mixture, seed: int =
     `model` may extend `action_mixture`. It is called as `model(problem, leftover=True)` and must
     pass both on. Its own sample sites, and the problem's free parameters, are integrated over.
     """
+    if problem.potential and set(problem.potential.parameters) & set(problem.free):
+        raise InputError("The evidence is that of one potential: fix all of its parameters.")
     start = nuisance_start(problem)
     fit = find_reference(
         problem.df, make_trial(problem, values_of(problem, start.position)), seed
@@ -70,7 +73,7 @@ def fit_guide(
     model: Callable, problem: Problem, start: Start, fit: Assignment, size: int, seed: int
 ) -> Guide:
     """Train in stages, each in the frame that the stage before has whitened."""
-    problem, fit = _truncate(problem, fit, size)
+    problem, fit = _specialise(model, problem, start, fit, size)
     frame = _frame(model, problem, start, fit, jax.random.key(seed))
     guide = Guide(jnp.zeros(len(frame.mean)), jnp.eye(len(frame.mean)))
     for stage, (steps, rate) in enumerate(_STAGES, 1):
@@ -91,7 +94,7 @@ def estimate(
 
     The random numbers depend on the seed alone, so a surface of these estimates is smooth.
     """
-    problem, fit = _truncate(problem, fit, size)
+    problem, fit = _specialise(model, problem, start, fit, size)
     key = jax.random.key(seed)
     frame = _frame(model, problem, start, fit, key)
     guide = _train(model, problem, frame, guide, key, *_REFINEMENT, 0.0)
@@ -113,8 +116,17 @@ class _Frame(NamedTuple):
     log_relabellings: Array
 
 
-def _truncate(problem: Problem, fit: Assignment, size: int) -> tuple[Problem, Assignment]:
-    kept = Assignment(*(leaf[:, :size] for leaf in fit[:3]), fit.spread)
+def _specialise(
+    model: Callable, problem: Problem, start: Start, fit: Assignment, size: int
+) -> tuple[Problem, Assignment]:
+    """Keep only the occupied blobs, and compute the actions once if they cannot change."""
+    if model is action_mixture and not set(problem.free) & set(SYSTEMIC) and problem.potential:
+        problem = replace(
+            problem, located=make_trial(problem, values_of(problem, start.position)).located
+        )
+    kept = Assignment(
+        fit.sums[:, :size], fit.active[:, :size], fit.precisions[:, :size], fit.spread
+    )
     return replace(problem, df=replace(problem.df, truncation=size)), kept
 
 

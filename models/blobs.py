@@ -28,15 +28,15 @@ IMPOSSIBLE = -1e30
 class Mixture(NamedTuple):
     """Blobs for each population: the leading axes are (population, blob)."""
 
-    log_weights: Array
-    centres: Array
-    precisions: Array
+    log_weights: Any
+    centres: Any
+    precisions: Any
 
 
 class Moments(NamedTuple):
     """Count, mean and summed squared deviations of the (mirrored) stars in each blob."""
 
-    count: Array
+    counts: Array
     mean: Array
     scatter: Array
 
@@ -50,10 +50,10 @@ class Moments(NamedTuple):
     def scatter_about(self, centre: Array) -> Array:
         """Summed squared deviations from another point."""
         offset = self.mean - centre
-        return self.scatter + self.count[..., None, None] * outer(offset, offset)
+        return self.scatter + self.counts[..., None, None] * outer(offset, offset)
 
 
-def outer(a: Array, b: Array) -> Array:
+def outer(a: Any, b: Any) -> Array:
     """Outer products over the last axis."""
     return a[..., :, None] * b[..., None, :]
 
@@ -86,14 +86,14 @@ def quadratic_forms(mixture: Mixture, log_determinants: Array | None = None) -> 
     return constant[..., None, None] * corner - lift.mT @ precisions @ lift / 2
 
 
-def log_components(forms: Array, u: Array, reflected: Reflected) -> Array:
+def log_components(forms: Array, u: Any, reflected: Reflected) -> Array:
     """Every blob's every mirror image at the points u (n, D); shape (..., M, n)."""
     mirrored = forms[..., None, :, :] * _form_signs(reflected)
     return mirrored.reshape(*mirrored.shape[:-2], -1) @ _products(u)
 
 
 def moment_sums(shares: Array, u: Array, reflected: Reflected, weights: Any = 1.0) -> Array:
-    """Sums of (1, R_m u)(1, R_m u)^T over images and points, by `shares` (..., M, n) x `weights`."""
+    """Sums of (1, R_m u)(1, R_m u)^T, weighted by `shares` (..., M, n) and `weights` (n,)."""
     signs = _form_signs(reflected)
     sums = (shares @ (_products(u) * weights).T).reshape(*shares.shape[:-1], *signs.shape[1:])
     return (sums * signs).sum(-3)

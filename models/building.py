@@ -12,7 +12,7 @@ from scipy.special import logsumexp
 
 from actionmix.models import scales
 from actionmix.models.coordinates import Geometry
-from actionmix.models.df_priors import DFPrior
+from actionmix.models.df_priors import MIN_WIDTH_IN_PROJECTION, DFPrior
 from actionmix.models.errors import InputError, require_float64
 from actionmix.models.frames import SkyFrame
 from actionmix.models.measurement import Measurements, make_measurements
@@ -108,6 +108,13 @@ def make_problem(
             if truncation is None
             else truncation
         )
+        if (
+            min_width is None
+            and df_prior == "adaptive"
+            and measurements
+            and measurements.mostly_hidden
+        ):
+            min_width = MIN_WIDTH_IN_PROJECTION
         geometry = _geometry(observed.shape[1] // 2, df_prior, symmetry)
         df_prior = _df_prior(
             df_prior,
@@ -121,11 +128,23 @@ def make_problem(
         _check_survey(survey, potential, df_prior)
         selection = make_selection(survey, nominal, measurements, selection_refinement)
 
-    own = {"potential" if isinstance(potential, Potential) else "action_function": potential}
-    leaves = jax.device_put(
-        (points, log_weights, priors, held, df_prior, membership, np.float64(radius))
+    family, function = (potential, None) if isinstance(potential, Potential) else (None, potential)
+    stars, pivot = jax.device_put(((points, log_weights), np.float64(radius)))
+    return jax.device_put(
+        Problem(
+            stars[0],
+            stars[1],
+            priors,
+            held,
+            df_prior,
+            membership,
+            pivot,
+            measurements,
+            selection,
+            family,
+            function,
+        )
     )
-    return Problem(*leaves, measurements, selection, **own)  # type: ignore[arg-type]
 
 
 def check_names(given: Iterable[str], known: Iterable[str]) -> None:

@@ -1,6 +1,7 @@
 """The two priors on the blobs. Every array has a leading axis over populations."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +16,10 @@ from actionmix.models.wishart import TruncatedWishart, log_wishart_mass
 
 MIN_WIDTH = 0.01
 """The cut on sqrt(B_ii), without which repeated rows make the adaptive posterior improper."""
+
+MIN_WIDTH_IN_PROJECTION = 1.0
+"""The same when most coordinates are unobserved. Such data cannot resolve thin blobs, and chains
+that wander into them mix several times more slowly."""
 
 
 @jax.tree_util.register_dataclass
@@ -55,7 +60,7 @@ class AdaptivePrior:
 
     def centre_given(self, moments: Moments, precisions: Array) -> tuple[Array, Array]:
         """The mean and covariance of each centre, given its stars and its blob's precision."""
-        prior, from_stars = self.centre_prior(), moments.count[..., None, None] * precisions
+        prior, from_stars = self.centre_prior(), moments.counts[..., None, None] * precisions
         covariance = jnp.linalg.inv(from_stars + np.eye(self.nu - 2) / prior.variance[..., None])
         pull = jnp.matvec(from_stars, moments.mean) + prior.mean / prior.variance
         return jnp.matvec(covariance, pull), covariance
@@ -71,7 +76,7 @@ class AdaptivePrior:
         rate = prior.rate + jnp.einsum("pk,pkii->pi", weights, precisions) / 2
         return TruncatedGamma(shape, rate, prior.low)
 
-    def inverse_scale(self, spread: Array) -> Array:
+    def inverse_scale(self, spread: Any) -> Array:
         """B, shape (population, 1, D, D)."""
         return spread[:, None, :, None] * np.eye(spread.shape[-1])
 
@@ -105,7 +110,7 @@ class PaperPrior:
         edge = self.j_box[:, None, None] * np.ones(len(self.coordinates.names))
         return Uniform(-edge, edge)
 
-    def inverse_scale(self, spread: None = None) -> Array:
+    def inverse_scale(self, spread: Any = None) -> Array:
         """W_0^-1 = delta_j^2 I, shape (population, 1, D, D)."""
         return self.delta_j[:, None, None, None] ** 2 * np.eye(len(self.coordinates.names))
 
@@ -120,7 +125,7 @@ DFPrior = AdaptivePrior | PaperPrior
 
 def precision_prior(df: DFPrior, spread: Array | None) -> Distribution:
     """The prior on one blob's precision, with batch shape (population, 1)."""
-    return TruncatedWishart(float(df.nu), df.inverse_scale(spread), df.t_min, validate_args=False)  # type: ignore[arg-type]
+    return TruncatedWishart(float(df.nu), df.inverse_scale(spread), df.t_min, validate_args=False)
 
 
 def broad_mixture(key: Array, df: DFPrior) -> tuple[Mixture, Array | None]:
@@ -131,7 +136,8 @@ def broad_mixture(key: Array, df: DFPrior) -> tuple[Mixture, Array | None]:
         spread = df.variance / 3
         middle, width = df.mean[:, None], jnp.sqrt(spread)[:, None]
     else:
-        spread, middle, width = None, 0.0, jnp.minimum(df.j_box / 8, df.j_max)[:, None, None]
+        spread, middle = None, jnp.zeros(())
+        width = jnp.minimum(df.j_box / 8, df.j_max)[:, None, None]
     centres = middle + 1.5 * width * jax.random.truncated_normal(key, -3, 3, shape)
     precisions = jnp.broadcast_to(np.eye(d) / width[..., None] ** 2, (*shape, d))
     log_weights = jax.nn.log_softmax(-0.5 * np.arange(df.truncation)) + jnp.zeros(shape[:2])

@@ -56,7 +56,8 @@ class Measurements:
         """Cartesian points (..., N, 2d) and log weights from `normals` (..., N, uncertain)."""
         shape = normals.shape[:-1]
         true = [jnp.broadcast_to(column, shape) for column in self.observed.T]
-        terms, residuals = [jnp.broadcast_to(self.log_offset, shape)], {}
+        terms = [jnp.broadcast_to(self.log_offset, shape)]
+        residuals: dict[int, Array] = {}
         for axis, normal in zip(self.uncertain, jnp.unstack(normals, axis=-1), strict=True):
             row, loose = self.error_root[:, axis].T, self.loose[:, axis]
             mean = true[axis] + sum(row[j] * residual for j, residual in residuals.items())
@@ -88,7 +89,7 @@ class Measurements:
         return np.asarray(self.place(self.fixed_normals(1)[0] * loose)[0])
 
     def _draw_broadly(self, axis: int, normal: Array, true: list[Array]) -> tuple[Array, Array]:
-        """A heavy-tailed value and its derivative. On the sky it is ln d or a speed that is drawn."""
+        """A heavy-tailed value and its derivative. On the sky, ln d or a speed is drawn."""
         tail = 0.8 if self.frame is None and axis < len(true) // 2 else 0.25  # heavier in position
 
         def draw(normal: Array) -> Array:
@@ -138,9 +139,12 @@ def make_measurements(
         centre, spread, vague, log_offset = _sky_draws(observed, errors, frame)
     spread[:, observed.shape[1] // 2 :] *= speed_factor
     loose = ~measured | vague
-    arrays = np.nan_to_num(observed), root, loose, centre, spread, log_offset
-    axes = (tuple(np.flatnonzero(flags.any(0)).tolist()) for flags in (noisy, loose))
-    return Measurements(*jax.device_put(arrays), frame, *axes, bool(loose.sum(1).mean() >= 2))
+    arrays = jax.device_put((np.nan_to_num(observed), root, loose, centre, spread, log_offset))
+    noisy_axes, loose_axes = (tuple(np.flatnonzero(x.any(0)).tolist()) for x in (noisy, loose))
+    hidden = bool(loose.sum(1).mean() >= 2)
+    return Measurements(
+        *arrays, frame=frame, noisy_axes=noisy_axes, loose_axes=loose_axes, mostly_hidden=hidden
+    )  # type: ignore[misc]
 
 
 def _cartesian_draws(observed: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, ...]:

@@ -59,7 +59,7 @@ class Problem:
     log_weights: Array
     """(N, S), with a star's likelihood the sum over its points of weight times f."""
     priors: dict[str, Distribution]
-    fixed: dict[str, Array]
+    fixed: dict[str, Any]
     df: DFPrior
     membership: Membership
     pivot: Array
@@ -70,6 +70,8 @@ class Problem:
     action_function: ActionFunction | None = field(default=None, metadata=_STATIC)
     table: TableSize | None = field(default=None, metadata=_STATIC)
     """The table from which radial actions are interpolated, if they are."""
+    located: Located | None = None
+    """The points' blob coordinates, where no parameter that they depend on can change."""
 
     def __len__(self) -> int:
         return len(self.points)
@@ -160,7 +162,7 @@ class Problem:
     def log_likelihood_terms(self, values: Values, mixture: Mixture) -> Array:
         """`log_terms` with each star's errors integrated over its nodes."""
         mixture = self.complete_mixture(mixture, self.selection_nodes(values))
-        located = self.locate(values, self.points, self.log_weights)
+        located = self.located or self.locate(values, self.points, self.log_weights)
         densities = self.log_densities(blobs.quadratic_forms(mixture), located)
         return self.log_terms(values, jax.nn.logsumexp(densities, -1))
 

@@ -41,8 +41,10 @@ def adaptive_prior(
         u = np.clip(u, middle - 3 * (high - low), middle + 3 * (high - low))
         means.append(np.where(coordinates.reflected, 0.0, u.mean(0)))
         variances.append(np.maximum(((u - means[-1]) ** 2).mean(0), MIN_VARIANCE))
-    arrays = np.array(means), np.array(variances), np.full(len(means), min_width)
-    return AdaptivePrior(*jax.device_put(arrays), coordinates, truncation)
+    mean, variance, floor = jax.device_put(
+        (np.array(means), np.array(variances), np.full(len(means), min_width))
+    )
+    return AdaptivePrior(mean, variance, floor, coordinates, truncation)
 
 
 def paper_prior(
@@ -53,15 +55,15 @@ def paper_prior(
     j_max: float | None = None,
     delta_j: float | None = None,
 ) -> PaperPrior:
-    """By default j_box is 4 times the largest J_t, j_max 3 j_box, and delta_j 1e-4 of the median."""
+    """By default j_box = 4 max(J_t), j_max = 3 j_box and delta_j = 1e-4 median(J_t)."""
     rows = []
     for points in populations:
         actions = _rough_actions(points)
         total = actions["J_r"] + actions["L"] if geometry != "line" else actions["J"]
         box = j_box or 4 * total.max()
         rows.append([box, j_max or 3 * box, delta_j or 1e-4 * np.median(total)])
-    arrays = jax.device_put(list(np.array(rows, float).T))
-    return PaperPrior(*arrays, ActionCoordinates(geometry), truncation)
+    boxes, widest, thinnest = jax.device_put(list(np.array(rows, float).T))
+    return PaperPrior(boxes, widest, thinnest, ActionCoordinates(geometry), truncation)
 
 
 _locate = jax.jit(lambda coordinates, actions: coordinates(actions), static_argnums=0)

@@ -45,7 +45,8 @@ def actions(
     tell(stars.describe())
     if (unbound := np.isnan(next(iter(found.values())))).any():
         tell(
-            f"Warning: {unbound.sum()} of the stars are unbound and have no actions, the first in row {stars.rows[unbound][0]}."
+            f"Warning: {unbound.sum()} of the stars are unbound and have no actions, the first in "
+            f"row {stars.rows[unbound][0]}."
         )
     table = Table(found)
     if not stars.units.natural:

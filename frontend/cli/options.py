@@ -80,7 +80,7 @@ class Reading:
         """The catalogue."""
         from actionmix import read_catalogue
 
-        given = vars(self) | {"distance": parsing.length(self.distance)}
+        given: dict[str, Any] = vars(self) | {"distance": parsing.length(self.distance)}
         return read_catalogue(
             file, rename=parsing.assignments("--column", given.pop("column")) or None, **given
         )
@@ -106,7 +106,7 @@ class Model:
     ] = None
     truncation: Annotated[int | None, option("K", "The most blobs in a DF.")] = None
     min_width: Annotated[
-        float | None, option("W", "Adaptive prior: floor on the typical blob width (default 0.01).")
+        float | None, option("W", "Adaptive prior: floor on the typical blob width.")
     ] = None
     j_box: Annotated[float | None, option("J", "Paper prior: the range of the blobs' centres.")] = (
         None
@@ -182,7 +182,7 @@ class Running:
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Spread each dataclass argument of a command into one option per field."""
     signature = inspect.signature(command)
-    groups = {
+    groups: dict[str, Any] = {
         n: p.annotation
         for n, p in signature.parameters.items()
         if dataclasses.is_dataclass(p.annotation)

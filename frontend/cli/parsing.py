@@ -97,7 +97,8 @@ def grid(texts: list[str] | None) -> dict[str, Any]:
         ordered = (0 if logarithmic else -math.inf) < low <= high < math.inf
         if not (ordered and 1 <= count <= _MAX_COUNT and count.is_integer()):
             raise BadParameter(
-                f"cannot use '{text}': write {form}, LO below HI, and a whole COUNT up to {_MAX_COUNT}.",
+                f"cannot use '{text}': write {form}, LO below HI, and a whole COUNT up to "
+                f"{_MAX_COUNT}.",
                 param_hint="--grid",
             )
         axes[name] = (np.geomspace if logarithmic else np.linspace)(low, high, int(count))

@@ -20,7 +20,8 @@ def plot(
         list[str] | None,
         option(
             "KIND",
-            "profile, corner, actions, phases, projected or evidence (default: all that apply). Repeatable.",
+            "profile, corner, actions, phases, projected or evidence (default: all that apply). "
+            "Repeatable.",
         ),
     ] = None,
     output: Annotated[

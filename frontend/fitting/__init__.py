@@ -72,7 +72,7 @@ def fit(
         "draws": (draws, 1),
         "thinning": (thinning, 1),
     }
-    plan = {
+    plan: dict[str, Any] = {
         name: check_count(name, *given) for name, given in lengths.items() if given[0] is not None
     }
     if method == "vb" and plan:

@@ -11,7 +11,7 @@ from actionmix.inference import accuracy
 from actionmix.inference.classical import phase_uniformity_p_value
 from actionmix.inference.draws import Draws, Run
 from actionmix.models.building import support_of
-from actionmix.models.df_priors import AdaptivePrior
+from actionmix.models.df_priors import MIN_WIDTH, AdaptivePrior
 from actionmix.models.scales import MIN_VARIANCE
 from actionmix.models.selection import make_selection
 from actionmix.preparation import Setup
@@ -63,7 +63,10 @@ def data_warnings(setup: Setup) -> Iterator[str]:
     """What can be said before any fit."""
     stars, df = setup.stars, setup.problem.df
     if len(stars) < 6:
-        yield f"With only {len(stars)} star{'s' * (len(stars) > 1)}, the data say little and the priors decide much."
+        yield (
+            f"With only {len(stars)} star{'s' * (len(stars) > 1)}, the data say little and the "
+            "priors decide much."
+        )
     if stars.is_exact:
         # Equal rows have equal sums, and sorting those is far quicker than sorting rows.
         marks = stars.observed @ (
@@ -71,7 +74,10 @@ def data_warnings(setup: Setup) -> Iterator[str]:
             / np.maximum(stars.observed.std(0), 1e-30)
         )
         if repeats := len(marks) - len(np.unique(marks)):
-            yield f"{repeats} of the rows repeat an earlier one. Repeats make the error bars too small: remove them."
+            yield (
+                f"{repeats} of the rows repeat an earlier one. Repeats make the error bars too "
+                "small: remove them."
+            )
     if (
         isinstance(df, AdaptivePrior)
         and (np.asarray(df.variance) <= MIN_VARIANCE).any()
@@ -84,7 +90,8 @@ def coarse_nodes_warning(share: float) -> Iterator[str]:
     """From `accuracy.poorly_integrated`."""
     if share > 0.1:
         yield (
-            f"The integration over errors is too coarse for {share:.0%} of the stars, which can bias "
+            f"The integration over errors is too coarse for {share:.0%} of the stars, which can "
+            "bias "
             "the result: raise --nodes, or fit with method gibbs, which needs none."
         )
 
@@ -113,15 +120,24 @@ def _convergence(setup: Setup, run: Run, radii: np.ndarray) -> Iterator[str]:
     if high := [
         f"{n} ({own['r_hat']:.3f})" for n, own in found.items() if own["r_hat"] > most_r_hat
     ]:
-        yield f"The chains disagree: R-hat is above {most_r_hat} for {', '.join(high)}. Raise --warmup and --draws."
+        yield (
+            f"The chains disagree: R-hat is above {most_r_hat} for {', '.join(high)}. Raise "
+            "--warmup and --draws."
+        )
     if low := [
         f"{n} ({own['ess_bulk']:.0f})" for n, own in found.items() if own["ess_bulk"] < least_ess
     ]:
         yield f"The effective sample size is below {least_ess} for {', '.join(low)}. Raise --draws."
     if stuck := [name for name in run.draws.values if np.isnan(found[name]["r_hat"])]:
-        yield f"R-hat and the effective sample size are unknown for {', '.join(stuck)}. Raise --draws."
+        yield (
+            f"R-hat and the effective sample size are unknown for {', '.join(stuck)}. Raise "
+            "--draws."
+        )
     if (diverging := np.mean(run.draws.statistics.get("diverging", 0))) > 0.01:
-        yield f"{diverging:.0%} of the NUTS trajectories diverged: check the result with method gibbs."
+        yield (
+            f"{diverging:.0%} of the NUTS trajectories diverged: check the result with method "
+            "gibbs."
+        )
 
 
 def _prior_edges(setup: Setup, draws: Draws) -> Iterator[str]:
@@ -145,10 +161,16 @@ def _prior_edges(setup: Setup, draws: Draws) -> Iterator[str]:
 def _blobs(setup: Setup, draws: Draws, stars: xr.Dataset) -> Iterator[str]:
     df = setup.problem.df
     if np.mean(np.exp(draws.mixture.log_weights[..., -1]).max(-1) * len(setup.problem) > 1) > 0.2:
-        yield f"The truncation binds: the last of the {df.truncation} blobs holds stars. Raise --truncation."
+        yield (
+            f"The truncation binds: the last of the {df.truncation} blobs holds stars. Raise "
+            "--truncation."
+        )
     if isinstance(df, AdaptivePrior):
-        if (np.median(draws.spread, (0, 1)) < 1.5 * np.asarray(df.min_width)[:, None] ** 2).any():
-            yield "The blobs' typical width is at its floor: look for repeated rows or stars on one orbit."
+        if (np.median(draws.spread, (0, 1)) < 1.5 * MIN_WIDTH**2).any():
+            yield (
+                "The blobs' typical width is at its floor: look for repeated rows or stars on one "
+                "orbit."
+            )
     elif np.nanmax(np.abs(stars["coordinates"])) > np.max(df.j_box):
         yield "Some actions lie outside the paper prior's box: raise --j-box."
 
@@ -165,7 +187,8 @@ def _integration(setup: Setup, run: Run, method: str) -> Iterator[str]:
             scatter := float(accuracy.normaliser_scatter(problem, finer, *run.draws.thinned(24)))
         ) > 1:
             yield (
-                f"The selection's normaliser is too coarse: finer nodes change the log likelihood by "
+                "The selection's normaliser is too coarse: finer nodes change the log likelihood "
+                "by "
                 f"{scatter:.1f} rms. Raise --selection-refinement."
             )
 
@@ -180,6 +203,7 @@ def _steady_state(setup: Setup, stars: xr.Dataset) -> Iterator[str]:
         and (p := phase_uniformity_p_value(phases[np.isfinite(phases)])) < 1e-4
     ):
         yield (
-            f"The radial phases are not uniform (p = {p:.1g}): the stars are not in a steady state, "
+            f"The radial phases are not uniform (p = {p:.1g}): the stars are not in a steady "
+            "state, "
             "the sample is cut (give --radial-range), or this potential cannot fit them."
         )

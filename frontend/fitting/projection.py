@@ -1,4 +1,4 @@
-"""What a line-of-sight fit adds: the anisotropy, predictions for the data, and the Wolf estimate."""
+"""What a line-of-sight fit adds: anisotropy, predictions for the data and the Wolf estimate."""
 
 import jax
 import numpy as np

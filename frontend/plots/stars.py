@@ -30,7 +30,7 @@ def plot_actions(result: Result) -> Figure:
         _grid(column, reflected)
         for column, reflected in zip(u.T, mixture["reflected"].values, strict=True)
     ]
-    pairs = list(itertools.combinations(range(len(labels)), 2)) or [(0,)]
+    pairs = list(itertools.combinations(range(len(labels)), min(len(labels), 2)))
 
     figure, (row,) = panels(1, len(pairs), width=5.0, height=4.0)
     for axes, pair in zip(row, pairs, strict=True):

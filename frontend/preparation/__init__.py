@@ -129,7 +129,8 @@ def prepare(stars: Any, potential: PotentialLike, options: Mapping[str, Any]) ->
             f"{_MAX_POINTS // len(observed)} or fewer."
         )
     problem = make_problem(
-        *np.hsplit(observed, 2),
+        observed[:, : stars.dimensions],
+        observed[:, stars.dimensions :],
         family,
         fixed=plain_values(family, stars.units, options.get("fixed", {})),
         covariance=covariance,

@@ -107,7 +107,8 @@ class Result(Stored):
             ours = wolf["fitted"]
             lines += [
                 "",
-                f"Wolf estimate of M(<{wolf['r']:.3g}): {wolf['mass']:.3g}; this fit: {ours['mean']:.3g} +- {ours['sd']:.2g}",
+                f"Wolf estimate of M(<{wolf['r']:.3g}): {wolf['mass']:.3g}; this fit: "
+                f"{ours['mean']:.3g} +- {ours['sd']:.2g}",
             ]
         return "\n".join([*lines, *(f"Warning: {warning}" for warning in self.warnings)])
 

@@ -111,7 +111,8 @@ class Scan(Stored):
             peak = ", ".join(f"{name} = {value:.5g}" for name, value in self.peak.items())
             table = (
                 f"{summaries.statistics_table(rows)}\n\nPeak at {peak}: ln evidence "
-                f"{float(self.log_evidence.max()):.2f}; over the grid, {self.log_marginal_evidence:.2f}"
+                f"{float(self.log_evidence.max()):.2f}; over the grid, "
+                f"{self.log_marginal_evidence:.2f}"
             )
         else:
             columns = self.log_evidence.values, self.log_bayes_factors.values, self.posterior.values

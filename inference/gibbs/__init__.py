@@ -3,7 +3,6 @@
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 from jax import Array
 from numpyro.infer.mcmc import MCMCKernel
 from numpyro.util import is_prng_key
@@ -41,7 +40,7 @@ class Gibbs(MCMCKernel):
 
     def init(self, rng_key: Array, num_warmup: int, *_: Any, **__: Any) -> GibbsState:
         def one(key: Array) -> GibbsState:
-            return self._wrap(sweep.init(self.problem, self.start, key, jnp.asarray(num_warmup)))
+            return self._wrap(sweep.init(self.problem, self.start, key, num_warmup))
 
         return jax.jit(one if is_prng_key(rng_key) else jax.vmap(one))(rng_key)
 

@@ -77,10 +77,10 @@ def draw_adaptive_blobs(
     Empty blobs are integrated out of B's update, which they would only slow down.
     """
     spread_key, precision_key, centre_key = jax.random.split(key, 3)
-    spread = prior.spread_given(moments.count > 0, mixture.precisions).sample(spread_key)
+    spread = prior.spread_given(moments.counts > 0, mixture.precisions).sample(spread_key)
 
     inverse_scale = prior.inverse_scale(spread) + moments.scatter_about(mixture.centres)
-    root = sample_wishart_root(precision_key, prior.nu + moments.count, inverse_scale, None)
+    root = sample_wishart_root(precision_key, prior.nu + moments.counts, inverse_scale, None)
     precisions = root @ root.mT
     mean, covariance = prior.centre_given(moments, precisions)
     centres = mean + jnp.matvec(
@@ -95,13 +95,13 @@ def draw_paper_blobs(key: Array, prior: PaperPrior, mixture: Mixture, moments: M
     That ignores the box, so it is a Metropolis proposal, refused if the centre falls outside.
     """
     precision_key, centre_key, empty_key = jax.random.split(key, 3)
-    count = jnp.maximum(moments.count, 1.0)
+    count = jnp.maximum(moments.counts, 1.0)
     inverse_scale = prior.inverse_scale() + moments.scatter
     root = sample_wishart_root(precision_key, count - 1, inverse_scale, prior.t_min)
     normals = jax.random.normal(centre_key, (*moments.mean.shape, 1))
     offsets = jnp.linalg.solve(root.mT, normals)[..., 0] / jnp.sqrt(count)[..., None]
     anywhere = prior.centre_prior().expand(moments.mean.shape).sample(empty_key)
-    centres = jnp.where(moments.count[..., None] > 0, moments.mean + offsets, anywhere)
+    centres = jnp.where(moments.counts[..., None] > 0, moments.mean + offsets, anywhere)
     inside = prior.centre_prior().support(centres).all(-1)
     return choose_blobs(inside, Mixture(mixture.log_weights, centres, root @ root.mT), mixture)
 

@@ -36,7 +36,8 @@ def init(
     if problem.potential is not None:
         fine &= is_bound(problem.potential, values, *at_rest(values, points))
     normals = jnp.where(fine[:, None], normals, safe_normals)
-    return normals, *problem.measurements.place(normals)
+    points, log_weights = problem.measurements.place(normals)
+    return normals, points, log_weights
 
 
 def move(

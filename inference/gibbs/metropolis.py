@@ -25,7 +25,7 @@ class Walker(NamedTuple):
     log_step: Array
     mean: Array
     covariance: Array
-    count: Array
+    seen: Array
     jump_rate: Array
     """The acceptance rate of independent draws."""
 
@@ -63,7 +63,7 @@ def run(
     adapting = (schedule.sweep < schedule.warmup) & ~schedule.holding
     # Each new window forgets most of the last, and with it the approach to the posterior.
     opening = adapting & (schedule.sweep == (schedule.warmup * _WINDOWS).astype(int)).any()
-    walker = walker._replace(count=jnp.where(opening, _MEMORY, walker.count))
+    walker = walker._replace(seen=jnp.where(opening, _MEMORY, walker.seen))
     root = jnp.linalg.cholesky(walker.covariance * (1 + 1e-9 * np.eye(d)))
     jump_root = _INFLATION * root
     jump_centre, whiten = walker.mean, jnp.linalg.inv(jump_root)
@@ -100,13 +100,13 @@ def run(
 
 
 def _learn(walker: Walker, jump: Array, chance: Array) -> Walker:
-    count, offset = walker.count + 1, walker.position - walker.mean
+    seen, offset = walker.seen + 1, walker.position - walker.mean
     return Walker(
         walker.position,
-        walker.log_step + jnp.where(jump, 0.0, 2 * count**-0.6 * (chance - _TARGET_RATE)),
-        walker.mean + offset / count,
-        (1 - 1 / count) * (walker.covariance + jnp.outer(offset, offset) / count),
-        count,
+        walker.log_step + jnp.where(jump, 0.0, 2 * seen**-0.6 * (chance - _TARGET_RATE)),
+        walker.mean + offset / seen,
+        (1 - 1 / seen) * (walker.covariance + jnp.outer(offset, offset) / seen),
+        seen,
         walker.jump_rate + jnp.where(jump, 0.05 * (chance - walker.jump_rate), 0.0),
     )
 

@@ -27,7 +27,7 @@ def walk_blobs(
     whitens its stars, the Fisher information of those natural parameters is near N_k times the
     identity however the blob is cut, so that one long step is nearly an independent draw.
     """
-    count, d = moments.count, mixture.centres.shape[-1]
+    count, d = moments.counts, mixture.centres.shape[-1]
     inverse_scale, centre_prior = prior.inverse_scale(spread), prior.centre_prior()
     information = (count + d + 1)[..., None]
     frame = jnp.linalg.cholesky((inverse_scale + moments.scatter) / (count + 1)[..., None, None])

@@ -37,7 +37,7 @@ class State(NamedTuple):
     """From `Problem.log_terms`, as they stood when the labels were last drawn."""
 
 
-def init(problem: Problem, start: Start, key: Array, warmup: Array) -> State:
+def init(problem: Problem, start: Start, key: Array, warmup: int) -> State:
     """A dispersed start. The first sweep fills in what depends on the actions."""
     key, position_key, mixture_key, star_key = jax.random.split(key, 4)
     position = dispersed_position(problem, start, position_key)
@@ -85,14 +85,14 @@ def move_mixture(key: Array, problem: Problem, state: State, forms: Array) -> St
     df, u = problem.df, state.stars.located.u
     moments = conjugate.draw_moments(label_key, forms, u, state.log_terms, problem.reflected)
     order = conjugate.draw_order(
-        order_key, moments.count, state.values[ALPHA], state.schedule.sweep % 2
+        order_key, moments.counts, state.values[ALPHA], state.schedule.sweep % 2
     )
     rows = np.arange(df.populations)[:, None]
     mixture, moments = jax.tree.map(lambda leaf: leaf[rows, order], (state.mixture, moments))
     if ALPHA in state.walkers:
-        labels = partial(conjugate.log_label_probability, moments.count)
+        labels = partial(conjugate.log_label_probability, moments.counts)
         state = _move_block(alpha_key, problem, state, ALPHA, lambda values: labels(values[ALPHA]))
-    log_weights = conjugate.draw_log_weights(weight_key, moments.count, state.values[ALPHA])
+    log_weights = conjugate.draw_log_weights(weight_key, moments.counts, state.values[ALPHA])
     mixture = mixture._replace(log_weights=log_weights)
 
     if isinstance(df, AdaptivePrior):
@@ -105,7 +105,7 @@ def move_mixture(key: Array, problem: Problem, state: State, forms: Array) -> St
     if state.nodes is not None:
         # Only an empty blob's draw is exact. The others' serve to find the stars at first.
         drawn = conjugate.choose_blobs(
-            (moments.count == 0) | state.schedule.holding, drawn, mixture
+            (moments.counts == 0) | state.schedule.holding, drawn, mixture
         )
         drawn = walk_blobs(walk_key, df, spread, drawn, moments, state.nodes)
     return state._replace(mixture=drawn, spread=spread)

@@ -14,6 +14,8 @@ from actionmix.models.df_priors import AdaptivePrior, DFPrior, PaperPrior
 from actionmix.models.gamma import log_gamma_mass, sample_log_gamma
 from actionmix.models.wishart import log_wishart_mass, sample_wishart_root, wishart_moments
 
+_TWO_PI_E = 2 * np.pi * np.exp(1)
+
 
 class Assignment(NamedTuple):
     """A variational fit, with leading axes (population, blob). The factors follow from it."""
@@ -117,12 +119,12 @@ def _wishart(nu: Array, inverse_scales: Array, t_min: Array | None) -> tuple[Arr
 def _adaptive(df: AdaptivePrior, fit: Assignment, moments: Moments) -> Factors:
     d, prior = moments.mean.shape[-1], df.centre_prior()
     centres, covariances = df.centre_given(moments, fit.precisions)
-    nu, blur = df.nu + moments.count, moments.count[..., None, None] * covariances
+    nu, blur = df.nu + moments.counts, moments.counts[..., None, None] * covariances
     inverse_scales = df.inverse_scale(fit.spread) + moments.scatter_about(centres) + blur
     precisions, log_determinants, entropy = _wishart(nu, inverse_scales, None)
 
     placed = prior.log_prob(centres) - jnp.einsum("...ii->...i", covariances) / (2 * prior.variance)
-    each = placed.sum(-1) + jnp.linalg.slogdet(2 * np.pi * np.e * covariances)[1] / 2
+    each = placed.sum(-1) + jnp.linalg.slogdet(_TWO_PI_E * covariances)[1] / 2
     each += entropy + df.nu * log_determinants / 2 - log_wishart_mass(df.nu, jnp.eye(d), None)
     # q(B) is optimal, so its own terms reduce to a ratio of normalisers.
     before, after = df.spread_prior(), df.spread_given(fit.active, precisions)
@@ -139,14 +141,14 @@ def _adaptive(df: AdaptivePrior, fit: Assignment, moments: Moments) -> Factors:
 
 def _paper(df: PaperPrior, fit: Assignment, moments: Moments) -> Factors:
     """q(centre | Lambda) has precision N_k Lambda, but at least Lambda, to stay proper."""
-    d, sharpness = moments.mean.shape[-1], jnp.maximum(moments.count, 1.0)
-    nu = jnp.where(fit.active, moments.count - 1, 0.0)
+    d, sharpness = moments.mean.shape[-1], jnp.maximum(moments.counts, 1.0)
+    nu = jnp.where(fit.active, moments.counts - 1, 0.0)
     inverse_scales = df.inverse_scale() + moments.scatter
     precisions, log_determinants, entropy = _wishart(nu, inverse_scales, df.t_min)
     covariances = jnp.linalg.inv(precisions) / sharpness[..., None, None]
 
     each = df.log_base_density() - (df.inverse_scale() * precisions).sum((-2, -1)) / 2
-    each += entropy + (d * jnp.log(2 * np.pi * np.e / sharpness) - log_determinants) / 2
+    each += entropy + (d * jnp.log(_TWO_PI_E / sharpness) - log_determinants) / 2
     divergence = -jnp.where(fit.active, each, 0.0).sum()
     return Factors(
         moments.mean,

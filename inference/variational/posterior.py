@@ -164,7 +164,7 @@ def _tempering(log_weights: np.ndarray) -> float:
 
 
 def _resample(weights: np.ndarray, seed: int) -> np.ndarray:
-    """Systematic resampling. Sobol points are shuffled first: every nth of them is no fair sample."""
+    """Systematic resampling, after a shuffle: every nth Sobol point is no fair sample."""
     rng = np.random.default_rng(seed)
     order, marks = rng.permutation(len(weights)), (np.arange(DRAWS) + rng.random()) / DRAWS
     return order[np.searchsorted(np.cumsum(weights[order]), marks * weights.sum())]

@@ -44,7 +44,8 @@ def find_reference(df: DFPrior, trial: Trial, seed: int, restarts: int = 3) -> R
     if stars > _SEARCH_POINTS:
         chosen = np.sort(rng.choice(stars, _SEARCH_POINTS, replace=False))
         part = jax.tree.map(lambda leaf: leaf[chosen] if np.ndim(leaf) else leaf, trial)
-    most = int(np.clip(1.5 * np.log(stars), 1, min(df.truncation, max(stars // 3, 1))))
+    plenty = 1.5 if isinstance(df, AdaptivePrior) else 4  # raw actions need far more blobs
+    most = int(np.clip(plenty * np.log(stars), 1, min(df.truncation, max(stars // 3, 1))))
     sizes = np.linspace(most, (most + 1) // 2, restarts).round().astype(int)
     results = [_merge_down(df, part, k_means_start(df, part, size, rng)) for size in sizes]
     single = [_converge(df, part, k_means_start(df, part, 1, rng))] if stars <= _FEW_STARS else []
@@ -140,7 +141,7 @@ def _merges(fit: Assignment) -> list[Assignment]:
 
     sums, costs = np.asarray(fit.sums), {}
     for population, own in enumerate(sums):
-        for i, j in itertools.combinations(np.flatnonzero(fit.active[population]), 2):
+        for i, j in itertools.combinations(np.flatnonzero(fit.active[population]).tolist(), 2):
             costs[population, i, j] = entropy(own[i] + own[j]) - entropy(own[i]) - entropy(own[j])
     ranked = sorted(costs, key=costs.__getitem__)
     # The smallest blob's best merge is always tried: a needle looks too good by its entropy.

@@ -104,12 +104,6 @@ def _invert_rising(rising: Callable[[Array], Array], targets: Array, innermost: 
     return r * (1 + (targets - value) / slope)
 
 
-def _asinh(x: Array) -> Array:
-    """Unlike the library's, this vectorises."""
-    sign = jnp.where(x < 0, -1.0, 1.0)
-    return sign * log(sign * x + jnp.sqrt(1 + x**2))
-
-
 def _random_radii(
     key: Array, potential: Potential, prepared: Any, orbits: quadrature.Orbits, ends: Array
 ) -> Array:

@@ -14,8 +14,8 @@ from actionmix.models.potentials.poisson import evaluate_spline, solve_poisson
 
 _MASS = Parameter(mass=1)
 _RADIUS = Parameter(length=1)
+_SLOPE = Parameter(lower=-np.inf, upper=3.0)
 _DENSITY = Parameter(length=-3, mass=1)
-_Parameters = ClassVar[Mapping[str, Parameter]]
 
 
 def _decades(centre: float, below: float, above: float) -> Distribution:
@@ -30,7 +30,7 @@ class Harmonic(Potential):
     """Phi = omega^2 r^2 / 2."""
 
     name = "harmonic"
-    parameters: _Parameters = {"omega": Parameter(length=-1, velocity=1)}
+    parameters: ClassVar[Mapping[str, Parameter]] = {"omega": Parameter(length=-1, velocity=1)}
 
     def evaluate(self, r: Array, prepared: Any) -> Array:
         return (prepared["omega"] * r) ** 2 / 2
@@ -60,7 +60,7 @@ class PointMass(_Massive):
     """Phi = -G mass / r."""
 
     name = "point-mass"
-    parameters: _Parameters = {"mass": _MASS}
+    parameters: ClassVar[Mapping[str, Parameter]] = {"mass": _MASS}
 
     def evaluate(self, r: Array, prepared: Any) -> Array:
         return -self.G * prepared["mass"] / r
@@ -76,7 +76,7 @@ class UniformSphere(_Massive):
     """Phi = G mass r^2 / 2, with `mass` inside unit radius."""
 
     name = "uniform"
-    parameters: _Parameters = {"mass": _MASS}
+    parameters: ClassVar[Mapping[str, Parameter]] = {"mass": _MASS}
 
     def evaluate(self, r: Array, prepared: Any) -> Array:
         return self.G * prepared["mass"] * r**2 / 2
@@ -95,7 +95,7 @@ class PowerLaw(_Massive):
     """
 
     name = "power-law"
-    parameters: _Parameters = {"mass": _MASS, "gamma": Parameter(lower=-np.inf, upper=3.0)}
+    parameters: ClassVar[Mapping[str, Parameter]] = {"mass": _MASS, "gamma": _SLOPE}
 
     def evaluate(self, r: Array, prepared: Any) -> Array:
         power, log_r = 1 - prepared["gamma"], log(r)
@@ -115,7 +115,7 @@ class PowerLaw(_Massive):
 
 
 class _FiniteMass(_Massive):
-    parameters: _Parameters = {"mass": _MASS, "r_s": _RADIUS}
+    parameters: ClassVar[Mapping[str, Parameter]] = {"mass": _MASS, "r_s": _RADIUS}
 
     def default_priors(self, radius: float, speed: float) -> dict[str, Distribution]:
         return {
@@ -159,7 +159,7 @@ class NFW(_Massive):
     """rho = rho_s / (x (1+x)^2) with x = r / r_s, so Phi = -4 pi G rho_s r_s^2 ln(1+x) / x."""
 
     name = "nfw"
-    parameters: _Parameters = {"rho_s": _DENSITY, "r_s": _RADIUS}
+    parameters: ClassVar[Mapping[str, Parameter]] = {"rho_s": _DENSITY, "r_s": _RADIUS}
 
     def evaluate(self, r: Array, prepared: Any) -> Array:
         x = r / prepared["r_s"]
@@ -177,7 +177,7 @@ class GeneralisedNFW(NFW):
     """rho = rho_s x^-gamma (1+x)^(gamma-3) with x = r / r_s."""
 
     name = "gnfw"
-    parameters: _Parameters = {**NFW.parameters, "gamma": Parameter(lower=-np.inf, upper=3.0)}
+    parameters: ClassVar[Mapping[str, Parameter]] = {**NFW.parameters, "gamma": _SLOPE}
 
     def prepare(self, values: Values) -> Any:
         spline = solve_poisson(lambda x: self._shape(x, values["gamma"]))

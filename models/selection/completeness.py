@@ -1,4 +1,4 @@
-"""A survey's selection, and its average over the directions that a spherical DF cannot tell apart."""
+"""A survey's selection, and its average over all directions, as a spherical DF sees it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -42,7 +42,7 @@ class Survey:
         """The radius that the cut and the completeness see."""
         return (points[..., : 2 if self.projected else 3] ** 2).sum(-1) ** 0.5
 
-    def __call__(self, points: Array) -> Array:
+    def __call__(self, points: Any) -> Array:
         """S at Cartesian points (..., 6)."""
         radius = self.radius(jnp.asarray(points))
         chance = jnp.ones_like(radius)

@@ -75,7 +75,7 @@ class Selection:
         return Nodes(u, volumes * jnp.exp(log_factor), blobs.outer(edges, edges).sum(0))
 
     def _chance(self, v_r: Array, v_t: Array) -> Array:
-        if self.by_velocity is None:
+        if self.by_velocity is None or self.radius_index is None or self.speed_scale is None:
             return self.completeness
         _, speeds, angles = self.by_velocity.shape
         speed = jnp.sqrt(v_r**2 + v_t**2)

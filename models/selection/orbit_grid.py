@@ -38,7 +38,7 @@ def orbit_grid(
     cuts: Sequence[float],
     refinement: float,
 ) -> OrbitGrid:
-    """Given the radii that enclose the stars, those beyond which nothing is seen, and sharp cuts."""
+    """Given the radii that enclose the stars and all that can be seen, and any sharp cuts."""
     low, high = np.log(stars)
     edges = [*(low + np.array(_BELOW[0])), low, high, *(high + np.array(_ABOVE[0]))]
     densities = [*_BELOW[1], _AMONG_STARS, *_ABOVE[1]]
@@ -82,7 +82,7 @@ def _composite_gauss(
     edges: Sequence[float],
     densities: Sequence[float],
     first: float,
-    kinks: Sequence[float],
+    kinks: Sequence[float] | np.ndarray,
     refinement: float,
 ) -> tuple[np.ndarray, np.ndarray]:
     ends = np.unique(np.round(np.clip([*edges, *kinks], max(first, edges[0]), edges[-1]), 4))

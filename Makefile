@@ -1,0 +1,27 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+SOURCES = $(shell find models inference frontend -name '*.py' | sort)
+
+.PHONY: demo test lint
+
+demo: $(VENV)/.installed
+	mkdir -p output
+	$(BIN)/actionmix mock spherical -o output/stars.csv
+	$(BIN)/actionmix fit output/stars.csv --potential nfw -o output/fit.nc
+	$(BIN)/actionmix plot output/fit.nc
+
+test: $(VENV)/.installed
+	$(BIN)/pytest -n 2 --dist loadfile
+
+lint: $(VENV)/.installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy -p actionmix
+
+# A strict editable install links each file, which lets mypy see the three folders as one package.
+# It has to be repeated when a file is added.
+$(VENV)/.installed: pyproject.toml $(sort $(dir $(SOURCES)))
+	test -d $(VENV) || $(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet -e '.[test]' --config-settings editable_mode=strict
+	touch $@
