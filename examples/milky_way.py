@@ -9,7 +9,6 @@ GalacticDynamics-Oxford/GaiaTools, or any other with ra, dec, distance, proper m
 import sys
 from pathlib import Path
 
-
 import actionmix as am
 
 clusters = am.read_catalogue(sys.argv[1], units="kpc,km/s")

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from actionmix.catalogue import Catalogue, read_catalogue, write_catalogue
-    from actionmix.fitting import fit
+    from actionmix.fitting import fit, fit_many
     from actionmix.mocking import mock
     from actionmix.models.errors import ActionmixWarning, InputError
     from actionmix.preparation import build_problem
@@ -28,6 +28,7 @@ __all__ = [
     "build_problem",
     "compare",
     "fit",
+    "fit_many",
     "load",
     "mock",
     "read_catalogue",
@@ -37,7 +38,7 @@ __all__ = [
 
 _HOMES = {
     "catalogue": ("Catalogue", "read_catalogue", "write_catalogue"),
-    "fitting": ("fit",),
+    "fitting": ("fit", "fit_many"),
     "mocking": ("mock",),
     "models.errors": ("ActionmixWarning", "InputError"),
     "preparation": ("build_problem",),

@@ -1,7 +1,8 @@
+import os
 from pathlib import Path
 
 import jax
-import matplotlib
+import matplotlib.pyplot
 import pytest
 from hypothesis import settings
 
@@ -18,3 +19,24 @@ def shared():
     if not folder.is_dir():
         pytest.skip("the outside catalogues are not here")
     return folder
+
+
+def pytest_configure(config):
+    """Compiling takes most of the time, so workers and subprocesses share what is compiled."""
+    folder = str(config.rootpath / ".pytest_cache" / "jax")
+    for name, value in {
+        "jax_compilation_cache_dir": folder,
+        "jax_persistent_cache_min_compile_time_secs": 0.05,
+    }.items():
+        if name.upper() not in os.environ:
+            os.environ[name.upper()] = str(value)
+            jax.config.update(name, value)
+    os.environ["ACTIONMIX_CACHE"] = folder
+    if jax.__version__.startswith("0.10."):  # its older code generator compiles twice as fast
+        os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    matplotlib.pyplot.close("all")

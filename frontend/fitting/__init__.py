@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack
@@ -19,12 +20,12 @@ from actionmix.inference.variational.posterior import fit_potential
 from actionmix.models.errors import ActionmixWarning, InputError
 from actionmix.models.potentials import PotentialLike
 from actionmix.precision import in_float64
-from actionmix.preparation import Setup, prepare
+from actionmix.preparation import Setup, as_catalogue, prepare
 from actionmix.preparation.options import ModelOptions, given_options
 from actionmix.recording import check_count
 from actionmix.results import Result
 from actionmix.results.fits import checked_radii
-from actionmix.running import running
+from actionmix.running import mapper_for, running
 
 METHODS = ("gibbs", "nuts", "vb")
 
@@ -117,6 +118,26 @@ def fit(
     for message in result.warnings:
         warnings.warn(message, ActionmixWarning, stacklevel=3)
     return result
+
+
+def fit_many(
+    catalogues: Iterable[Any], potential: PotentialLike, *, client: Any = None, **options: Any
+) -> list[Result]:
+    """`fit` each catalogue with the same options, as one task each if there is a cluster.
+
+    The results are those of separate calls. Their warnings are kept in them, and not raised.
+    """
+    one = partial(_fit_quietly, potential, options | {"progress": False})
+    if client is None:  # each fit already uses every core
+        return [one(stars) for stars in catalogues]
+    with mapper_for(client) as mapper:
+        return list(mapper(one, [as_catalogue(stars) for stars in catalogues]))
+
+
+def _fit_quietly(potential: PotentialLike, options: dict[str, Any], stars: Any) -> Result:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ActionmixWarning)
+        return fit(stars, potential, **options)
 
 
 def _report_radii(setup: Setup, mass_at: Any) -> np.ndarray:

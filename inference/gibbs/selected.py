@@ -5,12 +5,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from actionmix.models.blobs import Mixture, Moments
+from actionmix.models.blobs import Mixture, Moments, outer
 from actionmix.models.df_priors import DFPrior
 from actionmix.models.selection import Nodes, log_selected_shares
 from actionmix.models.wishart import log_wishart_kernel
 
-_STEPS = 2
+_STAY, _LANGEVIN, _STRETCH = range(3)
+_MOVES = np.array([_STAY, _LANGEVIN, _STRETCH, _LANGEVIN])  # staying evaluates the starting point
 
 
 def walk_blobs(
@@ -26,6 +27,8 @@ def walk_blobs(
     A selected blob is still an exponential family in (Lambda centre, Lambda). In the frame that
     whitens its stars, the Fisher information of those natural parameters is near N_k times the
     identity however the blob is cut, so that one long step is nearly an independent draw.
+    A blob of few stars can spread far beyond them, where those steps fail, so blobs are also
+    shifted and stretched at random.
     """
     count, d = moments.counts, mixture.centres.shape[-1]
     inverse_scale, centre_prior = prior.inverse_scale(spread), prior.centre_prior()
@@ -34,9 +37,15 @@ def walk_blobs(
     whiten, basis = jnp.linalg.inv(frame), _symmetric_basis(d)
 
     def to_blobs(natural: Array) -> tuple[Array, Array]:
+        offset, matrix = unpack(natural)
+        return moments.mean + jnp.matvec(frame, offset), whiten.mT @ matrix @ whiten
+
+    def unpack(natural: Array) -> tuple[Array, Array]:
         matrix = jnp.tensordot(natural[..., d:], basis, 1)
-        offset = jnp.linalg.solve(matrix, natural[..., :d, None])
-        return moments.mean + (frame @ offset)[..., 0], whiten.mT @ matrix @ whiten
+        return jnp.linalg.solve(matrix, natural[..., :d, None])[..., 0], matrix
+
+    def pack(offset: Array, matrix: Array) -> Array:
+        return jnp.append(jnp.matvec(matrix, offset), jnp.tensordot(matrix, basis.T, 2) / 2, -1)
 
     def log_density(natural: Array) -> tuple[Array, Array]:
         centres, precisions = to_blobs(natural)
@@ -51,26 +60,31 @@ def walk_blobs(
         return each.sum(), each
 
     def step(current: tuple, inputs: tuple) -> tuple[tuple, None]:
-        (natural, density, gradient), (first, normals, (length, threshold)) = current, inputs
-        reach = jnp.where(first, 0.0, (0.2 + 0.8 * length) * (count + 4) / (count + 24))[..., None]
+        (natural, density, gradient), (move, normals, (length, threshold)) = current, inputs
+        reach = ((0.2 + 0.8 * length) * (count + 4) / (count + 24))[..., None]
         width = jnp.sqrt(reach * (2 - reach) / information)
-        moved = natural + reach * gradient / information + width * normals
+        drifted = natural + reach * gradient / information + width * normals
+        shift, stretch = jnp.split(2 * normals[..., : 2 * d] / jnp.sqrt(information), 2, -1)
+        offset, matrix = unpack(natural)
+        stretched = pack(offset + shift, matrix * outer(jnp.exp(stretch / 2), jnp.exp(stretch / 2)))
+        moved = jnp.where(move == _STAY, natural, jnp.where(move == _STRETCH, stretched, drifted))
+
         moved_gradient, moved_density = jax.grad(log_density, has_aux=True)(moved)
         back = (natural - moved - reach * moved_gradient / information) / width
-        gain = moved_density - density + ((normals**2 - back**2).sum(-1)) / 2
-        accept = first | (threshold < jnp.exp(gain))
+        hastings = (
+            jnp.where(move == _STRETCH, (d + 3) * stretch.sum(-1), (normals**2 - back**2).sum(-1))
+            / 2
+        )
+        accept = (move == _STAY) | (threshold < jnp.exp(moved_density - density + hastings))
         proposal = moved, moved_density, moved_gradient
         return jax.tree.map(lambda a, b: jnp.where(accept.T, a.T, b.T).T, proposal, current), None
 
-    matrix = frame.mT @ mixture.precisions @ frame
-    pull = jnp.matvec(matrix @ whiten, mixture.centres - moments.mean)
-    natural = jnp.append(pull, jnp.tensordot(matrix, basis.T, 2) / 2, -1)
-    normal_key, uniform_key = jax.random.split(key)
-    inputs = (
-        np.arange(_STEPS + 1) == 0,  # a step of length zero evaluates the starting point
-        jax.random.normal(normal_key, (_STEPS + 1, *natural.shape)),
-        jax.random.uniform(uniform_key, (_STEPS + 1, 2, *count.shape)),
+    natural = pack(
+        jnp.matvec(whiten, mixture.centres - moments.mean), frame.mT @ mixture.precisions @ frame
     )
+    normal_key, uniform_key = jax.random.split(key)
+    normals = jax.random.normal(normal_key, (len(_MOVES), *natural.shape))
+    inputs = _MOVES, normals, jax.random.uniform(uniform_key, (len(_MOVES), 2, *count.shape))
     start = natural, jnp.zeros_like(count), jnp.zeros_like(natural)
     return Mixture(mixture.log_weights, *to_blobs(jax.lax.scan(step, start, inputs)[0][0]))
 

@@ -1,0 +1,235 @@
+import warnings
+from functools import partial
+
+import astropy.units as u
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro.distributions as dist
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import actionmix as am
+from actionmix.inference.accuracy import with_table_if_accurate
+from actionmix.models import FromDensity, mocks
+
+HALO = {"rho_s": 6.4e7, "r_s": 1.0}
+TRUE_MASS = 4 * np.pi * 6.4e7 * (np.log(2) - 0.5)
+
+
+def fit(stars, potential, **options):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", am.ActionmixWarning)
+        return am.fit(stars, potential, progress=False, **options)
+
+
+def assert_holds(draws, truth, width):
+    assert abs(np.mean(draws) - truth) < 3 * np.std(draws) < 3 * width
+
+
+def assert_agree(first, second, name):
+    """Means and widths within four Monte Carlo errors; vb's draws are independent."""
+    a, b = (result.summary()["parameters"][name] for result in (first, second))
+    noise = np.sqrt(sum(1 / row.get("ess_bulk", 1000) for row in (a, b)))
+    assert noise < 0.1
+    assert abs(a["mean"] - b["mean"]) < 4 * noise * a["sd"]
+    assert abs(a["sd"] / b["sd"] - 1) < 4 * noise
+
+
+def line(n=30, seed=0, **options):
+    return am.Catalogue(
+        *mocks.oscillator(np.random.default_rng(seed), n, **options), units="natural"
+    )
+
+
+@pytest.fixture(scope="module")
+def halo_stars():
+    return am.mock("spherical", 1000, potential="nfw", fixed=HALO, beta=0.25)
+
+
+@pytest.fixture(scope="module")
+def halo(halo_stars):
+    with jax.enable_x64(False):
+        return am.fit(halo_stars, "nfw", progress=False)
+
+
+def test_a_default_fit_recovers_the_halo_in_64_bits_without_a_warning(halo):
+    mass = halo.enclosed_mass(1.0)
+    assert mass.ndim == 1
+    assert mass.dtype == np.float64
+    assert_holds(mass / TRUE_MASS, 1, 0.06)
+    assert_holds(halo["r_s"], 1, 0.15)
+    assert halo.metadata["actions"] == "table"
+    assert all(
+        row["r_hat"] <= 1.02 and row["ess_bulk"] >= 400 for row in halo.summary()["enclosed_mass"]
+    )
+    assert_allclose(halo.enclosed_mass(1000 * u.pc), mass)
+    assert_allclose(halo.circular_speed(1.0), np.sqrt(4.30091e-6 * mass), rtol=1e-5)
+
+
+def test_a_second_catalogue_of_the_same_size_compiles_nothing(halo, caplog):
+    other = am.mock("spherical", 1000, seed=1, potential="nfw", fixed=HALO, beta=0.25)
+    with jax.log_compiles():
+        fit(other, "nfw", draws=100)
+    assert not [record for record in caplog.records if "Compiling" in record.message]
+
+
+def test_variational_bayes_agrees_with_the_joint_mcmc(halo_stars, halo):
+    for seed in (0, 1):
+        (row,) = list(
+            am.compare([halo, fit(halo_stars, "nfw", method="vb", seed=seed)])
+            .summary()["r_s"]
+            .values()
+        )[1:]
+        assert abs(row["shift"]) < 0.3
+        assert abs(row["width_ratio"] - 1) < 0.15
+
+
+def test_awkward_stars_do_not_stop_or_sway_a_fit(halo_stars, halo):
+    x, v = halo_stars.positions.copy(), halo_stars.velocities.copy()
+    x[0], v[1], v[2] = 0.0, 0.0, 3 * x[2] / np.linalg.norm(x[2])
+    x[3:8], v[3:8] = x[8], v[8]
+    result = fit(am.Catalogue(x, v, units="kpc,km/s"), "nfw")
+    assert_allclose(result["r_s"].mean(), halo["r_s"].mean(), atol=0.6 * halo["r_s"].std())
+    assert any("5 of the rows repeat" in warning for warning in result.warnings)
+
+
+def test_a_prior_that_cuts_the_posterior_is_reported(halo_stars):
+    with pytest.warns(am.ActionmixWarning) as caught:
+        am.fit(
+            halo_stars, "nfw", priors={"r_s": dist.LogUniform(1.5, 10.0)}, draws=50, progress=False
+        )
+    messages = " ".join(str(warning.message) for warning in caught)
+    assert "r_s leans on its prior's lower edge (1.5)" in messages
+    assert "effective sample size is below 400" in messages
+
+
+def test_an_unbindable_star_is_named_by_its_row(halo_stars):
+    v = halo_stars.velocities.copy()
+    v[41] = 3e4
+    with pytest.raises(am.InputError, match="row 42"):
+        fit(
+            am.Catalogue(halo_stars.positions, v, units="kpc,km/s"),
+            "nfw",
+            priors={"rho_s": dist.LogUniform(1e6, 1e8)},
+            fixed={"r_s": 1.0},
+        )
+
+
+def test_the_table_is_refused_where_it_is_wrong():
+    problem = am.build_problem(am.mock("toy-galaxy", 1000), "point-mass+uniform")
+    assert with_table_if_accurate(problem, dict.fromkeys(problem.free, 1.0)).table is None
+
+
+def test_gibbs_and_nuts_share_a_posterior():
+    run = partial(
+        fit, line(amplitudes=(0.4, 1.0)), "harmonic", truncation=5, alpha=dist.Gamma(2.0, 2.0)
+    )
+    gibbs, nuts = run(draws=1000), run(method="nuts", draws=1200)
+    for name in ("omega", "alpha"):
+        assert_agree(gibbs, nuts, name)
+    assert any("truncation binds" in warning for warning in gibbs.warnings)
+
+
+def test_sampling_true_coordinates_agrees_with_integrating_over_them():
+    exact = line(150, amplitudes=(0.2, 1.0))
+    velocities = exact.velocities + 0.4 * np.random.default_rng(1).normal(size=(150, 1))
+    velocities[:40] = np.nan
+    stars = am.Catalogue(exact.positions, velocities, units="natural", velocity_errors=0.4)
+    run = partial(fit, stars, "harmonic", truncation=1, nodes=32, draws=700)
+    gibbs = run()
+    assert_agree(gibbs, run(method="nuts"), "omega")
+    assert_holds(gibbs["omega"], 1, 0.2)
+
+
+def test_stars_out_of_equilibrium_are_reported():
+    assert any(
+        "phases are not uniform" in w
+        for w in fit(line(phases=(0.0, 0.2)), "harmonic", method="vb").warnings
+    )
+
+
+def test_parsecs_and_kiloparsecs_give_one_posterior():
+    stars = line()
+    kpc, pc = (
+        fit(
+            am.Catalogue(factor * stars.positions, stars.velocities, units=units),
+            "harmonic",
+            method="vb",
+        )
+        for factor, units in [(1, "kpc,km/s"), (1000, "pc,km/s")]
+    )
+    assert_allclose(
+        1000 * np.quantile(pc["omega"], [0.16, 0.84]),
+        np.quantile(kpc["omega"], [0.16, 0.84]),
+        rtol=1e-3,
+    )
+
+
+@pytest.mark.parametrize("n", [1, 3])
+def test_one_star_and_three_give_a_wide_posterior_and_say_so(n):
+    x, v = (
+        np.array([[1.0, 0, 0], [0, 2, 1], [0.3, 0.1, -1]]),
+        np.array([[0, 0.9, 0], [0.2, 0, 0.5], [0.7, 0.4, 0]]),
+    )
+    result = fit(am.Catalogue(x[:n], v[:n], units="natural"), "point-mass", truncation=8, draws=300)
+    assert result["mass"].min() > max(np.linalg.norm(x[:n], axis=1) * (v[:n] ** 2).sum(1)) / 2
+    assert np.log(result["mass"]).std() > 0.1
+    assert any("data say little" in warning for warning in result.warnings)
+
+
+def test_a_users_density_fits_like_the_built_in_and_survives_saving(tmp_path):
+    def plummer(r, mass):
+        return 3 * mass / (4 * jnp.pi) * (1 + r**2) ** -2.5
+
+    stars = am.mock(
+        "spherical",
+        200,
+        units="natural",
+        potential="plummer",
+        fixed={"mass": 2.0, "r_s": 1.0},
+        profile="plummer",
+    )
+    result = fit(
+        stars,
+        FromDensity(plummer),
+        priors={"mass": dist.LogUniform(0.1, 100.0)},
+        method="vb",
+        symmetry="axisymmetric",
+    )
+    assert_holds(result["mass"], 2, 0.15)
+    result.save(tmp_path / "fit.nc")
+    assert_allclose(
+        am.load(tmp_path / "fit.nc").enclosed_mass(1.3),
+        result["mass"] * 1.3**3 / 2.69**1.5,
+        rtol=1e-5,
+    )
+    assert len(result.plot("actions").axes) == 3
+
+
+def test_the_seed_fixes_the_draws(halo_stars):
+    first, again, other = (
+        fit(halo_stars, "nfw", seed=seed, draws=20, warmup=50)["r_s"] for seed in (3, 3, 4)
+    )
+    assert_array_equal(first, again)
+    assert (first != other).all()
+
+
+@pytest.mark.parametrize(
+    ("options", "error", "message"),
+    [
+        ({"method": "mcmc"}, am.InputError, "gibbs, nuts, vb"),
+        ({"seed": -1}, am.InputError, "seed"),
+        ({"mass_at": 0}, am.InputError, "positive"),
+        ({"prior": {}}, TypeError, "Did you mean priors"),
+        ({"radial_range": (1e6, 1e7)}, am.InputError, "No star lies"),
+        ({"radial_range": (0.5, 5), "method": "vb"}, am.InputError, "use gibbs"),
+        ({"half_light_radius": 1.0}, am.InputError, "line-of-sight"),
+        ({"populations": np.arange(1000)}, am.InputError, "--trait"),
+        ({"membership": np.full(1000, 1.5)}, am.InputError, "Row 1 "),
+        ({"fixed": {"r_s": 1 * u.s}}, am.InputError, "give it in kpc"),
+    ],
+)
+def test_bad_options_fail_before_sampling(halo_stars, options, error, message):
+    with pytest.raises(error, match=message):
+        fit(halo_stars, "nfw", **options)

@@ -1,0 +1,76 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import integrate, stats
+
+from actionmix.models.frames import SkyFrame
+from actionmix.models.measurement import make_measurements
+from actionmix.models.membership import OutlierDensity
+
+RNG = np.random.default_rng(0)
+
+
+def integral(measurements, log_f, nodes=2**14):
+    points, log_weights = measurements.place(measurements.fixed_normals(nodes))
+    return np.exp(log_weights + log_f(np.asarray(points))).mean(0)
+
+
+def test_a_gaussian_df_is_convolved_with_correlated_errors_and_marginalised():
+    observed = RNG.normal(size=(12, 6))
+    observed[:4, 2], observed[2:6, 5] = np.nan, np.nan
+    roots = 0.15 * RNG.normal(size=(12, 6, 6))
+    roots[8:, 3] *= 20  # known worse than the stars' spread
+    roots[:, 0] = 0  # exact
+    covariance = roots @ roots.mT
+    found = integral(
+        make_measurements(observed, covariance), lambda w: stats.norm.logpdf(w).sum(-1)
+    )
+    expected = [
+        stats.multivariate_normal(cov=(np.eye(6) + errors)[np.ix_(known, known)]).pdf(star[known])
+        for star, errors, known in zip(observed, covariance, np.isfinite(observed), strict=True)
+    ]
+    assert_allclose(found, expected, rtol=0.02)
+
+
+def test_exact_stars_need_no_measurement_model():
+    assert make_measurements(np.ones((3, 6)), np.zeros((3, 6, 6))) is None
+
+
+@pytest.mark.parametrize("parallax", [0.5, 0.02, -0.1])
+def test_noisy_and_negative_parallaxes_match_a_direct_integral(parallax):
+    frame = SkyFrame(np.eye(3), np.array([-2.0, 0, 0]), np.array([0, 1.0, 0]), "parallax")
+    observed = np.array([[0.3, 0.2, parallax, 0.1, -0.2, 0.4], [1.0, 0.5, 0.4, 0.3, 0.1, -1.0]])
+    covariance = np.zeros((2, 6, 6))
+    covariance[:, 2, 2] = 0.2**2, 0.01**2
+
+    def log_f(w):
+        return stats.norm(0, [3, 3, 3, 1, 1, 1]).logpdf(w).sum(-1)
+
+    d = np.linspace(0.01, 40, 20_000)
+    sky = np.tile(observed[0], (len(d), 1))
+    sky[:, 2] = 1 / d
+    integrand = (
+        np.exp(log_f(frame.to_cartesian(sky)))
+        * d**4
+        * np.cos(0.2)
+        * stats.norm(1 / d, 0.2).pdf(parallax)
+    )
+    found = integral(make_measurements(observed, covariance, frame), log_f)[0]
+    assert_allclose(found, integrate.simpson(integrand, x=d), rtol=0.01)
+
+
+def test_small_errors_on_the_sky_give_the_density_in_phase_space():
+    frame = SkyFrame(np.eye(3), np.array([-2.0, 0, 0]), np.array([0, 1.0, 0]), "log-distance")
+    true = RNG.normal(size=(5, 6))
+    covariance = np.tile(np.diag([0, 0, 1, 1, 1, 1]) * 1e-8, (5, 1, 1))
+    measurements = make_measurements(np.asarray(frame.from_cartesian(true)), covariance, frame)
+    found = integral(measurements, lambda w: stats.norm.logpdf(w).sum(-1), 64)
+    assert_allclose(found, stats.norm.pdf(true).prod(1), rtol=1e-3)
+
+
+def test_the_outliers_density_has_unit_mass():
+    density = OutlierDensity.around(RNG.normal(size=(200, 2)))
+    x, v = np.exp(np.linspace(-60, 60, 1201)), np.sinh(np.linspace(-12, 12, 801))
+    values = np.exp(density.log_prob(np.stack(np.meshgrid(x, v, indexing="ij"), -1)))
+    total = 2 * integrate.simpson(x * integrate.simpson(values, x=v), x=np.log(x))
+    assert_allclose(total, 1, rtol=1e-3)
