@@ -17,6 +17,7 @@ from actionmix.inference import exact
 from actionmix.inference.variational.ascent import ascend, make_trial
 from actionmix.inference.variational.search import k_means_start
 from actionmix.models import compute_actions
+from actionmix.results.arviz_versions import diagnose
 from benchmarks import campaign, surveys
 from benchmarks.campaign import Row
 from benchmarks.tracers import HALO, TRACERS, TRUTH
@@ -39,12 +40,29 @@ def catalogue(n: int, seed: int = 0) -> am.Catalogue:
     return am.Catalogue(*TRACERS["smooth"].draw(np.random.default_rng(seed), n), units="natural")
 
 
-def timed_fit(stars: am.Catalogue, warm: am.Catalogue, **options: object) -> tuple[float, float]:
-    """Seconds and least effective sample size of a fit, after another has compiled it."""
-    fit(warm, **{**options, "draws": 1, "chains": 1})
-    start = time.perf_counter()
+class _Compiling:
+    """Adds up the time that JAX spends tracing and compiling."""
+
+    def __init__(self) -> None:
+        self.spans: list[tuple[float, float]] = []
+        jax.monitoring.register_event_time_span_listener(self._note)
+
+    def _note(self, event: str, start: float, end: float, **_: object) -> None:
+        if "/compile/" in event:
+            self.spans.append((start, end))
+
+    def since(self, moment: float) -> float:
+        total = 0.0
+        for start, end in sorted(self.spans):
+            total, moment = total + max(end - max(start, moment), 0), max(end, moment)
+        return total
+
+
+def timed_fit(stars: am.Catalogue, **options: object) -> tuple[float, float]:
+    """The seconds that a fit takes apart from compilation, and its least effective sample size."""
+    compiling, start = _Compiling(), time.time()
     result = fit(stars, **options)
-    return time.perf_counter() - start, campaign.convergence(result)["ess"]
+    return time.time() - start - compiling.since(start), campaign.convergence(result)["ess"]
 
 
 def actions() -> Row:
@@ -84,10 +102,11 @@ def actions() -> Row:
 
 def samplers() -> Row:
     """Effective samples a second, warm-up included and compilation not."""
-    runs = {m: timed_fit(catalogue(1000, 1), catalogue(1000), method=m) for m in ("gibbs", "nuts")}
+    lengths: dict = {"gibbs": {}, "nuts": {"warmup": 150, "draws": 150}}
+    runs = {m: timed_fit(catalogue(1000, 1), method=m, **own) for m, own in lengths.items()}
     texts = [f"`{m}` ESS {ess:.0f} in {time:.1f} s" for m, (time, ess) in runs.items()]
     gibbs, nuts = (ess / time for time, ess in runs.values())
-    return {"Default fits of 1000 stars": f"{'; '.join(texts)}: **{gibbs / nuts:.0f} times**"}
+    return {"Fits of 1000 stars, compiled": f"{'; '.join(texts)}: **{gibbs / nuts:.0f} times**"}
 
 
 def variational() -> Row:
@@ -121,12 +140,11 @@ def variational() -> Row:
 
 def errors_and_cut() -> Row:
     """The cost of an effective sample with errors and a cut, against exact data."""
-    exact_stars = [
-        am.mock("spherical", 1000, seed=s, potential="nfw", fixed=surveys.HALO, scale=8.0, beta=0.2)
-        for s in (0, 1)
-    ]
-    noisy = [surveys.make("errors and range", 1000, seed) for seed in (0, 1)]
-    plain, full = timed_fit(*exact_stars), timed_fit(*noisy, **surveys.CASES["errors and range"][1])
+    exact_stars = am.mock(
+        "spherical", 1000, potential="nfw", fixed=surveys.HALO, scale=8.0, beta=0.2
+    )
+    noisy, cut = surveys.make("errors and range", 1000, 0), surveys.CASES["errors and range"][1]
+    plain, full = timed_fit(exact_stars), timed_fit(noisy, draws=700, **cut)
     factor = full[0] / full[1] / (plain[0] / plain[1])
     return {
         "1000 stars with errors and a cut": (
@@ -141,7 +159,7 @@ def guides() -> Row:
         catalogue(10_000),
         {"rho_s": np.linspace(0.07, 0.09, 20), "r_s": np.linspace(0.92, 1.08, 20)},
     )
-    large = timed_fit(stars, stars)
+    large = timed_fit(stars)
     point = seconds(partial(am.scan, stars, "nfw", grid=axes, progress=False), 1) / 400
     prior = {"alpha": 1.0, "j_box": 2.0, "j_max": 6.0, "delta_j": 1e-4}
     ten = seconds(partial(exact.log_evidence, np.random.default_rng(0).random((10, 1)), **prior))
@@ -190,6 +208,7 @@ def main() -> None:
     options = campaign.parser(__doc__)
     options.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
     arguments = options.parse_args()
+    diagnose(np.arange(20.0).reshape(2, 10))  # imports ArviZ, which no timing should include
     rows = campaign.run(
         "speed",
         [{"part": part} for part in arguments.parts],

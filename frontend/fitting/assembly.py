@@ -32,12 +32,16 @@ def assemble(setup: Setup, run: Run, radii: np.ndarray, method: str, seed: int) 
         return {n: ((*_SAMPLE, "radius"), checks.profile(setup, draws, n, radii)) for n in names}
 
     values = {name: (_SAMPLE, draws.values[name]) for name in setup.problem.free}
-    reported = profiles(PROFILES if projected else PROFILES[:1], radii)
+    posterior = xr.Dataset(values, coords)
+    if len(radii):
+        posterior = posterior.assign(
+            profiles(PROFILES if projected else PROFILES[:1], radii)
+        ).assign_coords(radius=radii)
     statistics = {
         "occupied_blobs": (np.exp(draws.mixture.log_weights) > 1 / len(setup.problem)).sum((-2, -1))
     }
     groups = {
-        "posterior": xr.Dataset(values | reported, coords | {"radius": radii}),
+        "posterior": posterior,
         "sample_stats": xr.Dataset(
             {n: (_SAMPLE, x) for n, x in (statistics | draws.statistics).items()}, coords
         ),
@@ -82,6 +86,12 @@ def _stars(setup: Setup, run: Run, seed: int) -> xr.Dataset:
     points, memberships = run.points, run.memberships
     if problem.measurements is None:
         points = problem.points[:, 0]
+    if (
+        memberships is None
+        and problem.df.populations == 1
+        and problem.membership.member_probability is None
+    ):
+        memberships = np.ones((1, len(problem)))
     if points is None or memberships is None:
         weights, shares = jax.device_get(node_posterior(problem, values, mixture))
         memberships = shares if memberships is None else memberships

@@ -78,9 +78,15 @@ class Result(Stored):
         }
         summary["priors"] = {name: prior["text"] for name, prior in self.metadata["priors"].items()}
         summary["parameters"] = {name: self._statistics(self[name]) for name in self.parameters}
-        at = posterior["radius"].values if radii is None else np.atleast_1d(self._radii(radii))
-        for name in (name for name in PROFILES if name in posterior):
-            draws = posterior[name].values if radii is None else self._profile(name, at)
+        at = (
+            np.asarray(posterior.get("radius", ()))
+            if radii is None
+            else np.atleast_1d(self._radii(radii))
+        )
+        for name in PROFILES if "density" in posterior else PROFILES[:1]:
+            draws = (
+                np.asarray(posterior.get(name, ())) if radii is None else self._profile(name, at)
+            )
             summary[name] = [{"r": r, **self._statistics(draws[..., i])} for i, r in enumerate(at)]
         if "wolf" in self.metadata:
             wolf = self.metadata["wolf"]
@@ -126,7 +132,7 @@ class Result(Stored):
     def plots(self) -> list[str]:
         """The kinds of `plot` that apply to this fit."""
         return [
-            *(["profile"] if self.groups["posterior"].sizes["radius"] else []),
+            *(["profile"] if "radius" in self.groups["posterior"].dims else []),
             *(["corner"] if self.parameters else []),
             "actions",
             "phases",

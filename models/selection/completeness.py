@@ -2,17 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 from scipy.special import ndtri
 from scipy.stats import qmc
 
+from actionmix.models.frames import SkyFrame
 from actionmix.models.measurement import Measurements
 
 _DIRECTIONS = 2**13
@@ -63,37 +64,43 @@ class SphericalAverage:
     """
 
     def __init__(self, survey: Survey, stars: np.ndarray, errors: Measurements | None) -> None:
-        self.survey, self.stars, self.errors = survey, stars, errors
+        self.survey, self.errors = survey, errors
+        self.frame = None if errors is None else errors.frame
         cube = qmc.Sobol(10, rng=np.random.default_rng(0)).random(_DIRECTIONS)
         azimuth, spin = 2 * np.pi * cube[:, 1:3].T
         angles = np.stack([azimuth, np.arcsin(2 * cube[:, 0] - 1), spin], 1)
         self.outward, self.across = Rotation.from_euler("ZYX", angles).as_matrix().T[:2].mT
         self.normals = ndtri(np.clip(cube[:, 3:9], 1e-9, 1 - 1e-9))[:, [1, 2, 0, 3, 4, 5]]
         self.jitter = 0.3 * (cube[:, 9] - 0.5)
-        self._lenders = KDTree(self._log_distance(stars)[:, None])
-        self._chance = jax.jit(self._observe)
+        self._by_distance = np.argsort(self._log_distance(stars))
+        distances = self._log_distance(stars)[self._by_distance]
+        self._halfway = (distances[1:] + distances[:-1]) / 2
 
-    def __call__(self, r: Any, v_r: Any, v_t: Any, directions: int = _DIRECTIONS) -> np.ndarray:
+    def __call__(self, r: Any, v_r: Any, v_t: Any, directions: int | None = None) -> np.ndarray:
         """The average at one radius, for each of the velocities (v_r, v_t)."""
+        # A footprint has edges in direction, which take more points than errors do.
+        directions = directions or _DIRECTIONS // (1 if self.survey.function else 4)
         outward, across = self.outward[:directions], self.across[:directions]
         velocities = np.multiply.outer(v_r, outward) + np.multiply.outer(v_t, across)
         points = np.concatenate(np.broadcast_arrays(r * outward, velocities), -1)
         noise = np.zeros((directions, 6))
         if self.errors is not None:
             here = self._log_distance(r * outward) + self.jitter[:directions]
-            lenders = self._lenders.query(here[:, None])[1]
+            lenders = self._by_distance[np.searchsorted(self._halfway, here)]
             roots = np.asarray(self.errors.error_root)[lenders]
             noise = np.einsum("nij,nj->ni", roots, self.normals[:directions])
-        return np.asarray(self._chance(points, noise)).mean(-1)
-
-    def _observe(self, points: Array, noise: Array) -> Array:
-        frame = None if self.errors is None else self.errors.frame
-        if frame is None:
-            return self.survey(points + noise)
-        sky = frame.from_cartesian(points) + noise
-        return jnp.where(frame.distance(sky[..., 2]) > 0, self.survey(frame.to_cartesian(sky)), 0.0)
+        return np.asarray(_observe(self.survey, self.frame, points, noise)).mean(-1)
 
     def _log_distance(self, points: np.ndarray) -> np.ndarray:
-        frame = None if self.errors is None else self.errors.frame
-        offsets = points[:, :3] - (0.0 if frame is None else np.asarray(frame.sun_position))
+        offsets = points[:, :3] - (
+            0.0 if self.frame is None else np.asarray(self.frame.sun_position)
+        )
         return np.log(np.maximum(np.linalg.norm(offsets, axis=1), 1e-30))
+
+
+@partial(jax.jit, static_argnums=0)
+def _observe(survey: Survey, frame: SkyFrame | None, points: Array, noise: Array) -> Array:
+    if frame is None:
+        return survey(points + noise)
+    sky = frame.from_cartesian(points) + noise
+    return jnp.where(frame.distance(sky[..., 2]) > 0, survey(frame.to_cartesian(sky)), 0.0)
