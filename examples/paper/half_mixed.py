@@ -12,7 +12,8 @@ angles = np.array(
     [classical.angle_log_likelihood(omega, stars.positions, stars.velocities) for omega in omegas]
 )
 print(
-    f"The mixture peaks at omega = {mixture.peak['omega']:.2f}, the angle likelihood at {omegas[angles.argmax()]:.2f}"
+    f"The mixture peaks at omega = {mixture.peak['omega']:.2f}, the angle likelihood at "
+    f"{omegas[angles.argmax()]:.2f}"
 )
 
 figure, (sample, curves) = plt.subplots(1, 2, figsize=(9, 3.8), layout="constrained")

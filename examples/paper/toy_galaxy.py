@@ -1,4 +1,4 @@
-"""Figure 6: a black hole in a uniform halo from 10,000 stars; and the methods' results and costs."""
+"""Figure 6: a black hole in a uniform halo from 10,000 stars, by three methods."""
 
 import itertools
 import time
@@ -50,7 +50,8 @@ results["vb, paper prior"] = timed(
 print(results["gibbs"], comparison := am.compare(results), sep="\n")
 for label, scan in list(results.items())[1:]:
     print(
-        f"{label}: peak {float(scan.log_evidence.max()):.1f}, {roughness(scan):.3f} nats rms from smooth"
+        f"{label}: peak {float(scan.log_evidence.max()):.1f}, {roughness(scan):.3f} nats rms from "
+        "smooth"
     )
 save(results["vb"].plot(), "toy_galaxy")
 save(comparison.plot(), "toy_galaxy_methods")

@@ -43,6 +43,7 @@ def predictions(setup: Setup, draws: Draws, member: np.ndarray, seed: int) -> xr
     )
     edges = np.unique(np.quantile(R, np.linspace(0, 1, int(np.clip(len(R) // 100, 3, 12)) + 1)))
     bins = np.digitize(R, edges[1:-1])
+    edges[-1] = np.quantile(R[edges[-2] <= R], 0.75)  # the outermost stars would set the last area
     radii = setup.half_light_radius() * np.geomspace(0.25, 5, 12)
 
     def statistics(light: np.ndarray, weights: np.ndarray, velocities: np.ndarray) -> np.ndarray:

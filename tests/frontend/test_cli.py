@@ -174,8 +174,11 @@ def test_bad_input_exits_with_status_2_and_a_remedy(run, arguments, message):
 @pytest.mark.parametrize(
     "program",
     [
-        "from actionmix.cli import main\ntry: main(['fit', '--help'])\nfinally: assert 'jax' not in sys.modules",
-        "from actionmix import *\nimport jax, numpyro\nnumpyro.set_host_device_count(4)\nassert jax.local_device_count() == 4",
+        "from actionmix.cli import main\n"
+        "try: main(['fit', '--help'])\n"
+        "finally: assert 'jax' not in sys.modules",
+        "from actionmix import *\nimport jax, numpyro\n"
+        "numpyro.set_host_device_count(4)\nassert jax.local_device_count() == 4",
     ],
     ids=["help does not import JAX", "import starts no backend"],
 )
