@@ -11,17 +11,18 @@ demo: $(VENV)/.installed
 	$(BIN)/actionmix fit output/stars.csv --potential nfw -o output/fit.nc
 	$(BIN)/actionmix plot output/fit.nc
 
-test: $(VENV)/.installed
+test: $(VENV)/.tools
 	$(BIN)/pytest -n 2 --dist loadfile
 
-lint: $(VENV)/.installed
+lint: $(VENV)/.tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy -p actionmix
 
 # A strict editable install links each file, which lets mypy see the three folders as one package.
 # It has to be repeated when a file is added.
-$(VENV)/.installed: pyproject.toml $(sort $(dir $(SOURCES)))
+$(VENV)/.tools: EXTRAS = [test]
+$(VENV)/.installed $(VENV)/.tools: pyproject.toml $(sort $(dir $(SOURCES)))
 	test -d $(VENV) || $(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet -e '.[test]' --config-settings editable_mode=strict
+	$(BIN)/pip install --quiet -e '.$(EXTRAS)' --config-settings editable_mode=strict
 	touch $@

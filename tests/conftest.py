@@ -40,3 +40,10 @@ def pytest_configure(config):
 def _close_figures():
     yield
     matplotlib.pyplot.close("all")
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _release_compiled_code():
+    """A whole run's programs would exceed the memory maps that a process may have."""
+    yield
+    jax.clear_caches()

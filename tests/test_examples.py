@@ -15,14 +15,14 @@ EXAMPLES = Path(__file__).parents[1] / "examples"
 
 def test_the_quick_start_finds_the_mass(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    mass = runpy.run_path(EXAMPLES / "quickstart.py")["mass"]
+    mass = runpy.run_path(str(EXAMPLES / "quickstart.py"))["mass"]
     assert abs(mass.mean() - 1.5534e8) < 3 * mass.std()
     assert len(list(tmp_path.glob("output/*.png"))) == 4
 
 
 def test_the_numpyro_script_finds_the_frequency(capsys):
     _arviz()
-    runpy.run_path(EXAMPLES / "numpyro_model.py")
+    runpy.run_path(str(EXAMPLES / "numpyro_model.py"))
     found = re.findall(r"omega = (\S+) \+- (\S+),", capsys.readouterr().out)
     (both, narrow), (alone, wide) = ([float(x) for x in row] for row in found)
     assert abs(alone - 1) < 3 * wide

@@ -13,9 +13,13 @@ draw_ring(sample, stars)
 
 omegas = np.geomspace(0.6, 1.6, 41)
 for error in (0.1, 0.03, 0.01, 0.001):
-    heights = np.array([classical.orbit_superposition(omega, x, v, error)[0] for omega in omegas])
+    edges = np.linspace(0, 2, max(200, round(2 / error)) + 1)  # annuli no wider than the error
+    heights = np.array([classical.orbit_superposition(w, x, v, error, edges)[0] for w in omegas])
     curves.plot(omegas, heights - heights.max(), label=f"error {error:g}")
-    print(f"error {error:g}: the log likelihood spans {np.ptp(heights):.1f}")
+    print(
+        f"error {error:g}: the ends lie {np.median(heights[15:26]) - heights[[0, -1]].mean():.1f} "
+        "below the middle"
+    )
 curves.axvline(classical.virial_frequency(x, v), color="k", linestyle=":", label="virial")
 curves.set(xlabel=r"$\omega$", ylabel="maximum ln likelihood, less its peak")
 figure.legend(frameon=False, loc="outside right upper")

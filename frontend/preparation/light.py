@@ -13,7 +13,8 @@ from scipy.optimize import isotonic_regression
 from actionmix.catalogue import Catalogue
 from actionmix.models.errors import InputError
 
-_BINS, _MOST = 8, 6
+_MOST = 6  # stars in all, for each with a spectrum
+_TOLERANCE = 0.5  # sqrt(N) times the Kolmogorov distance, which is 0.87 for a typical fair sample
 
 
 def radii_to_add(
@@ -43,15 +44,16 @@ def radii_to_add(
     levels = np.linspace(0, 1, 2001)
     inside = np.searchsorted(radii[order], quantile(levels[1:-1]), side="right")
     seen = np.append(0, np.cumsum(weights[order]))[[0, *inside, -1]]
-    # The fewest stars in all that leave no bin of equal light overfull by more than chance.
-    fullest = np.diff(seen[:: len(levels) // _BINS]).max()
-    total = max(_BINS * (fullest - 1.5 * np.sqrt(fullest)), 1.02 * seen[-1])
-    if total > _MOST * seen[-1]:
+    # The fewest stars in all with which the sample strays from the light no more than by chance.
+    for total in seen[-1] * np.geomspace(1, _MOST, 120):
+        lacking = np.clip(isotonic_regression(total * levels - seen).x, 0, total - seen[-1])
+        if np.abs(seen + lacking - total * levels).max() < _TOLERANCE * np.sqrt(total):
+            break
+    else:
         raise InputError(
-            f"Nearly all the stars with spectra lie within one eighth of the light of {source}. "
-            "Check its units, or limit the fit to them with --radial-range."
+            f"The stars with spectra cover too little of the light of {source}. Check its units, "
+            "or limit the fit to their radii with --radial-range."
         )
-    lacking = isotonic_regression(total * levels - seen).x
     where = np.interp(np.arange(0.5, total - seen[-1]), lacking + 1e-9 * levels, levels)
     added = quantile(np.clip(where, 0.5 / total, 1 - 0.5 / total))
     return added, f"{len(added)} stars with a position alone make the sample follow {source}."
