@@ -70,12 +70,13 @@ def main() -> None:
     options = campaign.parser(__doc__)
     options.add_argument("--stars", type=int, default=1000)
     options.add_argument("--mocks", type=int, default=40)
+    options.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
     options.add_argument("--chains", type=int)
     options.add_argument("--draws", type=int)
     arguments = options.parse_args()
     jobs = [
         {"case": case, "n": arguments.stars, "seed": seed}
-        for case in CASES
+        for case in arguments.cases
         for seed in range(arguments.mocks)
     ]
     rows = campaign.run(

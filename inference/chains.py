@@ -36,13 +36,13 @@ class Plan:
 
 
 def default_plan(problem: Problem, method: str) -> Plan:
-    """Thinning follows how much is unobserved, which is what slows Gibbs sampling."""
+    """Thinning rises when much is unobserved, and when few stars make the posterior lumpy."""
     if method == "nuts":
         return Plan(method, chains=2, warmup=300, min_draws=300, max_draws=1000)
     if problem.measurements is not None and problem.measurements.mostly_hidden:
         return Plan(method, chains=4, warmup=150, min_draws=300, max_draws=3000, thinning=6)
     slow = problem.measurements or problem.selection or problem.df.name == "paper"
-    thinning = 3 if len(problem) < 200 else 2 if slow else 1
+    thinning = 10 if len(problem) < 30 else 3 if len(problem) < 200 else 2 if slow else 1
     return Plan(method, chains=4, warmup=300, min_draws=250, max_draws=4000, thinning=thinning)
 
 

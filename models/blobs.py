@@ -45,7 +45,9 @@ class Moments(NamedTuple):
         """From sums of (1, u)(1, u)^T."""
         count, total = sums[..., 0, 0], sums[..., 0, 1:]
         mean = total / jnp.maximum(count, 1e-100)[..., None]
-        return cls(count, mean, sums[..., 1:, 1:] - outer(total, mean))
+        # Raw actions span so many decades that rounding could make a scatter indefinite.
+        squares = sums[..., 1:, 1:] * (1 + 1e-14 * np.eye(mean.shape[-1]))
+        return cls(count, mean, squares - outer(total, mean))
 
     def scatter_about(self, centre: Array) -> Array:
         """Summed squared deviations from another point."""

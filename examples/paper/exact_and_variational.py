@@ -24,6 +24,7 @@ for axes, alpha in zip(row, (1.0, 100.0), strict=True):
             "harmonic",
             priors={"omega": Uniform(0.7, 1.4)},
             draws=3000,
+            thinning=3,
             progress=False,
             **RING_PRIOR,
         )

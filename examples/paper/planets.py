@@ -23,7 +23,7 @@ print(f"With gamma <= 2 the peak is at M = {poisson.peak['mass']:.3f}")
 
 stochastic = scan(grid={name: axis[::2] for name, axis in grid.items()}, method="svi")
 flat = {name: Uniform(axis[0], axis[-1]) for name, axis in grid.items()}
-joint = am.fit(planets, "power-law", priors=flat, draws=3000, **prior)
+joint = am.fit(planets, "power-law", priors=flat, draws=3000, thinning=3, **prior)
 print(am.compare([exact, variational, stochastic, joint]))
 for other in (variational, stochastic):
     gap = (exact.log_evidence - other.log_evidence).sel(other.peak)

@@ -172,7 +172,13 @@ def test_one_star_and_three_give_a_wide_posterior_and_say_so(n):
         np.array([[1.0, 0, 0], [0, 2, 1], [0.3, 0.1, -1]]),
         np.array([[0, 0.9, 0], [0.2, 0, 0.5], [0.7, 0.4, 0]]),
     )
-    result = fit(am.Catalogue(x[:n], v[:n], units="natural"), "point-mass", truncation=8, draws=300)
+    result = fit(
+        am.Catalogue(x[:n], v[:n], units="natural"),
+        "point-mass",
+        truncation=8,
+        draws=300,
+        thinning=2,
+    )
     assert result["mass"].min() > max(np.linalg.norm(x[:n], axis=1) * (v[:n] ** 2).sum(1)) / 2
     assert np.log(result["mass"]).std() > 0.1
     assert any("data say little" in warning for warning in result.warnings)

@@ -37,7 +37,9 @@ def test_every_method_agrees_on_the_planets(planets, scan, exact):
     flat = {name: dist.Uniform(axis[0], axis[-1]) for name, axis in GRID.items()}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", am.ActionmixWarning)
-        joint = am.fit(planets, "power-law", priors=flat, draws=500, progress=False, **PAPER)
+        joint = am.fit(
+            planets, "power-law", priors=flat, draws=500, thinning=3, progress=False, **PAPER
+        )
     others = [
         scan("power-law", grid=GRID),
         scan("power-law", grid={n: x[::2] for n, x in GRID.items()}, method="svi"),
