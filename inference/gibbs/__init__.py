@@ -10,7 +10,7 @@ from numpyro.util import is_prng_key
 from actionmix.inference.gibbs import sweep
 from actionmix.inference.start import find_start
 from actionmix.models.errors import require_float64
-from actionmix.models.model import sites_from_mixture
+from actionmix.models.model import action_mixture, sites_from_mixture
 from actionmix.models.problem import Problem
 
 __all__ = ["Gibbs"]
@@ -37,6 +37,10 @@ class Gibbs(MCMCKernel):
     def __init__(self, problem: Problem) -> None:
         require_float64()
         self.problem, self.start = problem, find_start(problem)
+
+    def model(self) -> None:
+        """The model that is sampled, which ArviZ asks a kernel for."""
+        action_mixture(self.problem)
 
     def init(self, rng_key: Array, num_warmup: int, *_: Any, **__: Any) -> GibbsState:
         def one(key: Array) -> GibbsState:

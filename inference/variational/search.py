@@ -1,6 +1,7 @@
 """The search for a good variational fit: K-means starts, restarts and merge moves."""
 
 import itertools
+import operator
 import warnings
 from typing import NamedTuple
 
@@ -39,11 +40,14 @@ class Reference(NamedTuple):
 
 def find_reference(df: DFPrior, trial: Trial, seed: int, restarts: int = 3) -> Reference:
     """Search on at most 20,000 stars, then converge on all of them."""
+    possible = np.column_stack([trial.log_shares, trial.log_outlier]) > IMPOSSIBLE / 2
+    if df.populations > 1 and (possible.sum(1) == 1).all() and not possible[:, -1].any():
+        return _by_population(df, trial, possible[:, :-1].T, seed, restarts)
     rng, stars = np.random.default_rng(seed), len(trial.log_outlier)
     part = trial
     if stars > _SEARCH_POINTS:
         chosen = np.sort(rng.choice(stars, _SEARCH_POINTS, replace=False))
-        part = jax.tree.map(lambda leaf: leaf[chosen] if np.ndim(leaf) else leaf, trial)
+        part = _subset(trial, chosen)
     plenty = 1.5 if isinstance(df, AdaptivePrior) else 4  # raw actions need far more blobs
     most = int(np.clip(plenty * np.log(stars), 1, min(df.truncation, max(stars // 3, 1))))
     sizes = np.linspace(most, (most + 1) // 2, restarts).round().astype(int)
@@ -53,6 +57,29 @@ def find_reference(df: DFPrior, trial: Trial, seed: int, restarts: int = 3) -> R
     if part is not trial:
         best = _converge(df, trial, best, bursts=3)[0]
     return Reference(trial, [best, *(fit for fit, _ in single)])
+
+
+def _by_population(
+    df: DFPrior, trial: Trial, members: np.ndarray, seed: int, restarts: int
+) -> Reference:
+    """With known labels the populations are independent, and each is searched as if alone."""
+    fits = []
+    for index, own in enumerate(members):
+        alone = jax.tree.map(operator.itemgetter(slice(index, index + 1)), jax.device_get(df))
+        part = _subset(trial._replace(log_shares=trial.log_shares[:, index : index + 1]), own)
+        fits.append(find_reference(alone, part, seed, restarts).fits)
+    ranks = (0, -1) if any(len(own) > 1 for own in fits) else (0,)
+    return Reference(
+        trial,
+        [
+            jax.tree.map(lambda *x: np.concatenate(x), *(own[rank] for own in fits))
+            for rank in ranks
+        ],
+    )
+
+
+def _subset(trial: Trial, stars: np.ndarray) -> Trial:
+    return jax.tree.map(lambda leaf: np.asarray(leaf)[stars] if np.ndim(leaf) else leaf, trial)
 
 
 def k_means_start(df: DFPrior, trial: Trial, size: int, rng: np.random.Generator) -> Assignment:

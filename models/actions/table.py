@@ -50,11 +50,11 @@ def tabulated_radial_action(
     log_radii = jnp.linspace(jnp.log(jax.lax.stop_gradient(r.min()) * 1e-2), np.log(FAR), _SURVEYED)
     bottom, top = potential.evaluate(jnp.exp(log_radii[np.array([0, -1])]), prepared)
 
-    def logit(energy: Array) -> Array:
-        height = jnp.maximum(energy - bottom, _RESOLVED * jnp.abs(bottom))
+    def logit(energy: Array, floor: float = _RESOLVED / 10) -> Array:
+        height = jnp.maximum(energy - bottom, floor * jnp.abs(bottom))
         return log(height) - log(jnp.maximum(top - energy, 1e-200))
 
-    t = logit(energy)
+    t = logit(energy, _RESOLVED)
     centre, least, most = jax.lax.stop_gradient((t.mean(), t.min() - 0.2, t.max() + 0.2))
     low, high = (_asinh((end - centre) / _BULK) for end in (least, most))
 

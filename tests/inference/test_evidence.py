@@ -6,7 +6,6 @@ import numpyro
 import numpyro.distributions as dist
 import pytest
 from numpy.testing import assert_allclose
-from numpyro import handlers
 from scipy import stats
 from scipy.special import logsumexp
 
@@ -72,20 +71,20 @@ def test_both_bounds_lie_below_the_exact_value_and_near_it(amplitudes):
 
 
 def test_the_adaptive_prior_against_monte_carlo_and_an_extended_model():
-    problem = make_problem(*rings(2, (0.6, 1.0), n=4), HARMONIC, **AT_TRUTH)
+    """Both methods put these stars in one blob, whose term is a three-dimensional integral."""
+    problem = make_problem(*rings(2, (0.6, 1.0), n=4), HARMONIC, alpha=0.5, **AT_TRUTH)
 
-    def log_likelihood(key):
-        return (
-            handlers.trace(handlers.seed(action_mixture, key))
-            .get_trace(problem)["stars"]["fn"]
-            .log_factor
-        )
-
-    draws = jax.jit(lambda keys: jax.lax.map(log_likelihood, keys))(
-        jax.random.split(jax.random.key(0), 40_000)
-    )
-    truth, plain = logsumexp(draws) - np.log(len(draws)), svi_evidence(problem)
-    assert best_bound(problem).strict < plain.strict < truth < plain.log_evidence + 2
+    rng, df = np.random.default_rng(0), jax.device_get(problem.df)
+    u = np.log(np.sum(problem.points[:, 0] ** 2, axis=1) / 2)[:, None]
+    spread = rng.gamma(0.5, df.variance[0, 0], 2_000_000)
+    spread = spread[spread > 0.01**2]
+    centres = rng.normal(df.mean[0, 0], 2 * np.sqrt(df.variance[0, 0]), len(spread))
+    widths = np.sqrt(spread / rng.chisquare(3, len(spread)))
+    draws = (stats.norm.logpdf(u, centres, widths) - u - np.log(2 * np.pi)).sum(0)
+    one_blob = logsumexp(draws) - np.log(len(draws)) + np.log(6 / (1.5 * 2.5 * 3.5))
+    plain = svi_evidence(problem)
+    assert one_blob - 1 < best_bound(problem).log_evidence < one_blob
+    assert_allclose(plain.log_evidence, one_blob, atol=0.15)
 
     def extended(problem, leftover):
         offset = numpyro.sample("offset", dist.Normal(0.0, 2.0))
