@@ -83,7 +83,10 @@ def plot_evidence(scan: Scan) -> Figure:
 def _contours(axes: Axes, scan: Scan, pair: tuple[str, str]) -> None:
     others = [name for name in scan.parameters if name not in pair]
     summed = (
-        scan.log_bayes_factors.pipe(np.exp).sum(others).sortby(list(pair)).transpose(*pair[::-1])
+        xr.apply_ufunc(np.exp, scan.log_bayes_factors)
+        .sum(others)
+        .sortby(list(pair))
+        .transpose(*pair[::-1])
     )
     heights = np.log(np.maximum(summed.values / summed.values.max(), 1e-300))
     x, y = (summed[name].values for name in pair)
