@@ -105,7 +105,9 @@ def test_repeated_terms_of_a_sum_keep_their_own_parameters():
     values = {"point-mass.mass": 1.0, "point-mass2.mass": 2.0}
     assert list(potential.parameters) == list(values)
     assert_allclose(profiles(potential, values)[0], -3 / RADII)
-    assert jax.jit(potential.amplitudes()["point-mass2.mass"])(1.0, values) == pytest.approx(2.0)
+    assert potential.enclosed_mass(1.0, values | {"point-mass2.mass": 5.0}) == pytest.approx(
+        potential.enclosed_mass(1.0, values) + 3.0
+    )
 
 
 def test_a_function_becomes_a_potential():
