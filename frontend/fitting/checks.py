@@ -78,12 +78,11 @@ def data_warnings(setup: Setup) -> Iterator[str]:
                 f"{repeats} of the rows repeat an earlier one. Repeats make the error bars too "
                 "small: remove them."
             )
-    if (
-        isinstance(df, AdaptivePrior)
-        and (np.asarray(df.variance) <= MIN_VARIANCE).any()
-        and len(stars) < 6
-    ):
-        yield "The stars barely differ in their orbits, so a floor sets the scale of the DF prior."
+    if isinstance(df, AdaptivePrior) and (np.asarray(df.variance) <= MIN_VARIANCE).any():
+        yield (
+            "The stars' orbits are so alike that a floor sets the scale of the DF prior. For a "
+            "few such stars, compare with --df-prior paper."
+        )
 
 
 def coarse_nodes_warning(share: float) -> Iterator[str]:
