@@ -30,6 +30,12 @@ log.defjvps(lambda dx, _, x: dx / x)
 log1p.defjvps(lambda dx, _, x: dx / (1 + x))
 
 
+def asinh(x: Array) -> Array:
+    """ln(x + sqrt(1 + x^2)), for x of either sign."""
+    sign = jnp.where(x < 0, -1.0, 1.0)
+    return sign * log(sign * x + jnp.sqrt(1 + x**2))
+
+
 def _split(x: Array) -> tuple[Array, Array]:
     """x = 2^exponent mantissa, with the mantissa between sqrt(1/2) and sqrt(2)."""
     bits = jax.lax.bitcast_convert_type(x, jnp.int64)

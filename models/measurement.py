@@ -5,7 +5,8 @@ that pr(observed) = E[weight f(point)]. Averaging over fixed numbers gives a lik
 the numbers gives an exact chain. A missing coordinate is one with no measurement term.
 """
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import jax
 import jax.numpy as jnp
@@ -16,6 +17,12 @@ from scipy.stats import qmc
 
 from actionmix.models.blobs import IMPOSSIBLE
 from actionmix.models.blocks import column_sums
+from actionmix.models.broad_draws import (
+    POSITION_TAIL,
+    VELOCITY_TAIL,
+    heavy_tailed,
+    with_radial_orbits,
+)
 from actionmix.models.frames import SkyFrame
 from actionmix.models.logarithm import log
 
@@ -51,14 +58,35 @@ class Measurements:
         """The coordinates that are inexact for any star."""
         return sorted({*self.noisy_axes, *self.loose_axes})
 
+    @property
+    def in_projection(self) -> bool:
+        """Whether most stars lack their depth and their motion across the line of sight."""
+        return (
+            self.mostly_hidden
+            and self.frame is None
+            and {2, 3, 4} <= {*self.loose_axes}
+            and self.observed.shape[1] == 6
+        )
+
+    def moving(self, velocities: Mapping[int, Array]) -> "Measurements":
+        """The same measurements, with loose Cartesian velocities drawn about these, by axis."""
+        centre = self.centre
+        for axis, velocity in velocities.items() if self.frame is None else ():
+            centre = jnp.asarray(centre).at[:, axis].set(velocity)
+        return replace(self, centre=centre)
+
     @jax.jit
     def place(self, normals: Array) -> tuple[Array, Array]:
-        """Cartesian points (..., N, 2d) and log weights from `normals` (..., N, uncertain)."""
+        """Cartesian points (..., N, 2d) and log weights from normals like `fixed_normals`."""
         shape = normals.shape[:-1]
         true = [jnp.broadcast_to(column, shape) for column in self.observed.T]
         terms = [jnp.broadcast_to(self.log_offset, shape)]
+        by_axis = dict(zip(self.uncertain, jnp.unstack(normals, axis=-1), strict=False))
+        if self.in_projection:
+            by_axis, log_ratio = self._with_radial_orbits(by_axis, normals[..., -1])
+            terms.append(log_ratio)
         residuals: dict[int, Array] = {}
-        for axis, normal in zip(self.uncertain, jnp.unstack(normals, axis=-1), strict=True):
+        for axis, normal in by_axis.items():
             row, loose = self.error_root[:, axis].T, self.loose[:, axis]
             mean = true[axis] + sum(row[j] * residual for j, residual in residuals.items())
             true[axis], noisy = mean + row[axis] * normal, row[axis] > 0
@@ -85,17 +113,42 @@ class Measurements:
 
     def typical_points(self) -> np.ndarray:
         """One point per star: as measured where that is sharp, and a plausible draw elsewhere."""
-        loose = np.asarray(self.loose)[:, self.uncertain]
+        loose = np.pad(
+            np.asarray(self.loose)[:, self.uncertain], [(0, 0), (0, int(self.in_projection))]
+        )
         return np.asarray(self.place(self.fixed_normals(1)[0] * loose)[0])
+
+    def _with_radial_orbits(
+        self, normals: dict[int, Array], choice: Array
+    ) -> tuple[dict[int, Array], Array]:
+        """`with_radial_orbits` for the stars whose v_x and v_y are loose."""
+
+        def rough(axis: int) -> Array:
+            """The true coordinate, if its error is not correlated with another."""
+            if axis not in normals:
+                return self.observed[:, axis]
+            sharp = self.observed[:, axis] + self.error_root[:, axis, axis] * normals[axis]
+            if axis not in self.loose_axes:
+                return sharp
+            return jnp.where(
+                self.loose[:, axis], self._draw_broadly(axis, normals[axis], [])[0], sharp
+            )
+
+        v_z = (rough(5) - self.centre[:, 5]) / self.spread[:, 3]
+        (v_x, v_y), log_ratio = with_radial_orbits(
+            [rough(axis) for axis in range(3)], v_z, [normals[3], normals[4]], choice
+        )
+        free = self.loose[:, 3] & self.loose[:, 4]
+        redrawn = {3: jnp.where(free, v_x, normals[3]), 4: jnp.where(free, v_y, normals[4])}
+        return normals | redrawn, jnp.where(free, log_ratio, 0.0)
 
     def _draw_broadly(self, axis: int, normal: Array, true: list[Array]) -> tuple[Array, Array]:
         """A heavy-tailed value and its derivative. On the sky, ln d or a speed is drawn."""
-        tail = 0.8 if self.frame is None and axis < len(true) // 2 else 0.25  # heavier in position
+        is_position = self.frame is None and axis < self.observed.shape[1] // 2
+        tail = POSITION_TAIL if is_position else VELOCITY_TAIL
 
         def draw(normal: Array) -> Array:
-            growth = jnp.exp(tail * normal)
-            sinh = (growth - 1 / growth) / (2 * tail)
-            value = self.centre[:, axis] + self.spread[:, axis] * sinh
+            value = self.centre[:, axis] + self.spread[:, axis] * heavy_tailed(normal, tail)
             if self.frame is None or axis == 5:
                 return value
             if axis == _DISTANCE:
@@ -105,8 +158,11 @@ class Measurements:
         return jax.jvp(draw, (normal,), (jnp.ones_like(normal),))
 
     def fixed_normals(self, count: int) -> np.ndarray:
-        """Sobol points as normals (count, N, uncertain), shifted at random for each star."""
-        rng, width = np.random.default_rng(0), len(self.uncertain)
+        """Sobol points as normals (count, N, width), shifted at random for each star.
+
+        There is one for each uncertain coordinate, and in projection a last that picks the draw.
+        """
+        rng, width = np.random.default_rng(0), len(self.uncertain) + self.in_projection
         points = qmc.Sobol(width, rng=rng).random_base2(int(np.ceil(np.log2(count))))[:count]
         shifts = rng.random((len(self.observed), width))
         return ndtri(np.clip((points[:, None] + shifts) % 1, 1e-12, 1 - 1e-12))

@@ -98,6 +98,12 @@ class Problem:
         held = {name: np.float64(value) for name, value in values.items()}
         return replace(self, priors=priors, fixed={**self.fixed, **held})
 
+    def place(self, values: Values, normals: Array) -> tuple[Array, Array]:
+        """`Measurements.place`, with loose velocities drawn in the system's rest frame."""
+        assert self.measurements is not None
+        motion = {axis: values[name] for axis, name in enumerate(SYSTEMIC, 3) if name in values}
+        return self.measurements.moving(motion).place(normals)
+
     def actions(self, values: Values, points: Array) -> Mapping[str, Array]:
         """The actions of points (n, 2d), by name."""
         stars = at_rest(values, points)

@@ -13,6 +13,7 @@ from actionmix.models.potentials import Values
 from actionmix.models.problem import Located, Problem, at_rest
 
 _REACHES = np.array([1.0, 1.0, 0.8, 0.5, 0.15])
+_REACHES_IF_HIDDEN = np.array([1.0, 1.0, 0.9, 0.9, 0.7])
 
 
 class Stars(NamedTuple):
@@ -31,12 +32,12 @@ def init(
     if problem.measurements is None or safe_normals is None:
         return None, problem.points[:, 0], problem.log_weights[:, 0]
     normals = jax.random.normal(key, safe_normals.shape)
-    points, log_weights = problem.measurements.place(normals)
+    points, log_weights = problem.place(values, normals)
     fine = log_weights > IMPOSSIBLE / 2
     if problem.potential is not None:
         fine &= is_bound(problem.potential, values, *at_rest(values, points))
     normals = jnp.where(fine[:, None], normals, safe_normals)
-    points, log_weights = problem.measurements.place(normals)
+    points, log_weights = problem.place(values, normals)
     return normals, points, log_weights
 
 
@@ -51,10 +52,12 @@ def move(
     """
     assert problem.measurements is not None
     assert stars.normals is not None
-    offers = 4 if problem.measurements.mostly_hidden else 2
+    offers, reaches = (
+        (4, _REACHES_IF_HIDDEN) if problem.measurements.mostly_hidden else (2, _REACHES)
+    )
     normal_key, uniform_key = jax.random.split(key)
     pick, choice = jax.random.uniform(uniform_key, (2, len(problem)))
-    reach = jnp.asarray(_REACHES)[(pick * len(_REACHES)).astype(int), None]
+    reach = jnp.asarray(reaches)[(pick * len(reaches)).astype(int), None]
     shape = (stars.normals.shape[1], offers + 1, len(problem))
     fresh = reach * jnp.moveaxis(
         jax.random.normal(normal_key, shape, jnp.float32), 0, -1
@@ -62,7 +65,7 @@ def move(
     hub = jnp.sqrt(1 - reach**2) * stars.normals + fresh[0]
     normals = jnp.sqrt(1 - reach**2) * hub + fresh[1:]
 
-    points, log_weights = problem.measurements.place(normals)
+    points, log_weights = problem.place(values, normals)
     offered = Stars(normals, points, log_weights, problem.locate(values, points, log_weights))
     proposed = problem.log_densities(forms, offered.located)
     present = problem.log_totals(values, densities)

@@ -18,7 +18,7 @@ from actionmix.models import blobs
 from actionmix.models.blobs import Mixture
 from actionmix.models.df_priors import AdaptivePrior, PaperPrior, broad_mixture
 from actionmix.models.membership import is_membership_parameter
-from actionmix.models.problem import ALPHA, Located, Problem
+from actionmix.models.problem import ALPHA, SYSTEMIC, Problem
 from actionmix.models.selection import Nodes
 
 
@@ -127,33 +127,34 @@ def _blocks(problem: Problem) -> dict[str, list[str]]:
 
 
 def _move_potential(key: Array, problem: Problem, state: State) -> tuple[State, Array, Array]:
-    chart, stars = Chart(problem, _blocks(problem)["orbits"]), state.stars
-    walker = state.walkers["orbits"]
+    """The stars keep their normals, so loose velocities follow the systemic velocity."""
+    chart, walker = Chart(problem, _blocks(problem)["orbits"]), state.walkers["orbits"]
 
-    def weigh(values: dict, log_prior: Array, located: Located, nodes: Nodes | None) -> tuple:
+    def weigh(values: dict, log_prior: Array, stars: latent.Stars, nodes: Nodes | None) -> tuple:
         forms = blobs.quadratic_forms(problem.complete_mixture(state.mixture, nodes))
-        densities = problem.log_densities(forms, located)
+        densities = problem.log_densities(forms, stars.located)
         log_density = log_prior + problem.log_totals(values, densities).sum()
-        return log_density, (values, located, nodes, forms, densities)
+        return log_density, (values, stars, nodes, forms, densities)
 
     def log_density(position: Array) -> tuple:
         values, log_prior = chart.values(position, state.values)
-        located = problem.locate(values, stars.points, stars.log_weights)
-        return weigh(values, log_prior, located, problem.selection_nodes(values))
+        normals, points, log_weights, _ = state.stars
+        if normals is not None and {*SYSTEMIC} & {*chart.names}:
+            points, log_weights = problem.place(values, normals)
+        located = problem.locate(values, points, log_weights)
+        stars = latent.Stars(normals, points, log_weights, located)
+        return weigh(values, log_prior, stars, problem.selection_nodes(values))
 
     if chart.names:
         steps = max(2, len(chart.names))
-        current = weigh(*chart.values(walker.position, state.values), stars.located, state.nodes)
+        current = weigh(*chart.values(walker.position, state.values), state.stars, state.nodes)
         walker, current = metropolis.run(key, walker, log_density, current, state.schedule, steps)
     else:
         current = log_density(walker.position)
-    values, located, nodes, forms, densities = current[1]
-    walkers, stars = {**state.walkers, "orbits": walker}, stars._replace(located=located)
-    return (
-        state._replace(values=values, walkers=walkers, stars=stars, nodes=nodes),
-        forms,
-        densities,
-    )
+    values, stars, nodes, forms, densities = current[1]
+    walkers = {**state.walkers, "orbits": walker}
+    state = state._replace(values=values, walkers=walkers, stars=stars, nodes=nodes)
+    return state, forms, densities
 
 
 def _move_block(

@@ -10,7 +10,7 @@ from numpy.polynomial.chebyshev import chebpts1
 
 from actionmix.models.actions.quadrature import open_orbits, radial_action
 from actionmix.models.blocks import column_sums, in_blocks
-from actionmix.models.logarithm import log
+from actionmix.models.logarithm import asinh, log
 from actionmix.models.potentials import FAR, Potential
 
 _RESOLVED = 1e-8  # the least height above the bottom, as a share of its depth
@@ -56,10 +56,10 @@ def tabulated_radial_action(
 
     t = logit(energy, _RESOLVED)
     centre, least, most = jax.lax.stop_gradient((t.mean(), t.min() - 0.2, t.max() + 0.2))
-    low, high = (_asinh((end - centre) / _BULK) for end in (least, most))
+    low, high = (asinh((end - centre) / _BULK) for end in (least, most))
 
     def scaled(t: Array) -> Array:
-        return 2 * (_asinh((t - centre) / _BULK) - low) / (high - low) - 1
+        return 2 * (asinh((t - centre) / _BULK) - low) / (high - low) - 1
 
     # The nodes need only lie near Chebyshev's, which spares solving for their radii.
     surveyed = jax.lax.stop_gradient(scaled(logit(circular_orbits(jnp.exp(log_radii))[0])))
@@ -85,12 +85,6 @@ def tabulated_radial_action(
         return (circular - L) * column_sums(rows[1:] * _powers(2 * shape - 1, size.shapes))
 
     return in_blocks(look_up, scaled(t), L)
-
-
-def _asinh(x: Array) -> Array:
-    """Unlike the library's, this vectorises."""
-    sign = jnp.where(x < 0, -1.0, 1.0)
-    return sign * log(sign * x + jnp.sqrt(1 + x**2))
 
 
 def _powers(x: Array, count: int) -> Array:

@@ -74,3 +74,26 @@ def test_the_outliers_density_has_unit_mass():
     values = np.exp(density.log_prob(np.stack(np.meshgrid(x, v, indexing="ij"), -1)))
     total = 2 * integrate.simpson(x * integrate.simpson(values, x=v), x=np.log(x))
     assert_allclose(total, 1, rtol=1e-3)
+
+
+@pytest.mark.parametrize("transverse", [1.0, 0.15])
+def test_draws_along_radial_orbits_integrate_an_anisotropic_gaussian(transverse):
+    observed = RNG.normal(size=(30, 6))
+    observed[:, 2:5], observed[0, :2], observed[1, 5] = np.nan, 0.0, np.nan
+    covariance = np.zeros((30, 6, 6))
+    covariance[:, 5, 5] = 0.2**2
+    measurements = make_measurements(observed, covariance).moving({3: 0.0, 4: 0.0, 5: 0.0})
+
+    def log_f(w):
+        x, v = np.split(w, 2, -1)
+        v_r2 = (x * v).sum(-1) ** 2 / (x**2).sum(-1)
+        exponent = v_r2 + ((v**2).sum(-1) - v_r2) / transverse**2
+        return (
+            stats.norm.logpdf(x[..., 2]) - exponent / 2 - np.log(transverse**2 * (2 * np.pi) ** 1.5)
+        )
+
+    z = np.linspace(-8, 8, 2000)[:, None]
+    cos2 = z**2 / (z**2 + (observed[:, :2] ** 2).sum(1))
+    width = np.sqrt(cos2 + transverse**2 * (1 - cos2) + 0.2**2)
+    along = stats.norm.pdf(z) * np.nan_to_num(stats.norm.pdf(observed[:, 5], 0, width), nan=1.0)
+    assert_allclose(integral(measurements, log_f, 2**16), np.trapezoid(along, z, axis=0), rtol=0.03)
