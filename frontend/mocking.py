@@ -12,11 +12,11 @@ from astropy.table import Table, vstack
 
 from actionmix.catalogue import Catalogue, read_catalogue
 from actionmix.models import mocks
-from actionmix.models.building import checked_values
 from actionmix.models.errors import InputError
+from actionmix.models.parameters import checked_values
 from actionmix.models.potentials import PotentialLike, get_potential
+from actionmix.models.precision import in_float64
 from actionmix.models.selection import Survey
-from actionmix.precision import in_float64
 from actionmix.preparation import plain_values
 from actionmix.recording import check_count
 from actionmix.units import Units

@@ -20,6 +20,7 @@ from actionmix import __version__
 from actionmix.files import atomic_write
 from actionmix.inference.tasks import Mapper, Runner, thread_map
 from actionmix.models.errors import InputError
+from actionmix.models.precision import in_float64
 
 _SECONDS_BETWEEN_SAVES = 5.0
 
@@ -90,9 +91,9 @@ def _dask_map(client: Any, function: Callable[[Any], Any], items: Sequence[Any])
         client.cancel([shared, *futures])
 
 
+@in_float64  # unpickling a JAX array would otherwise round it to 32 bits
 def _call_pickled(function: bytes, item: bytes) -> Any:
-    with jax.enable_x64(True):  # unpickling a JAX array would otherwise round it to 32 bits
-        return _unpickled(function)(pickle.loads(item))
+    return _unpickled(function)(pickle.loads(item))
 
 
 _unpickled = functools.lru_cache(maxsize=2)(pickle.loads)

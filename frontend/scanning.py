@@ -14,11 +14,11 @@ from actionmix.fitting.checks import coarse_nodes_warning, data_warnings
 from actionmix.inference import scan as engine
 from actionmix.inference.accuracy import with_table_if_accurate
 from actionmix.inference.start import Start, nuisance_start
-from actionmix.models.building import checked_value
 from actionmix.models.errors import ActionmixWarning, InputError
 from actionmix.models.model import action_mixture
+from actionmix.models.parameters import checked_value
 from actionmix.models.potentials import Parameter, PotentialLike, get_potential
-from actionmix.precision import in_float64
+from actionmix.models.precision import in_float64
 from actionmix.preparation import Setup, as_catalogue, plain_values, prepare
 from actionmix.preparation.options import ModelOptions, given_options
 from actionmix.recording import check_count, describe_prior, model_metadata, observed_data

@@ -7,10 +7,10 @@ import jax
 import numpy as np
 
 from actionmix.models.actions import compute_actions
-from actionmix.models.building import checked_values
 from actionmix.models.errors import InputError
+from actionmix.models.parameters import checked_values
 from actionmix.models.potentials import PotentialLike, get_potential
-from actionmix.precision import in_float64
+from actionmix.models.precision import in_float64
 from actionmix.preparation import as_catalogue, plain_values
 
 _compute = jax.jit(compute_actions, static_argnums=0)

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 from numpyro.distributions import Beta, LogUniform, constraints, transforms
 
-from actionmix.models.building import support_of
+from actionmix.models.parameters import support_of
 from actionmix.models.potentials import Values
 from actionmix.models.potentials.base import Straightener
 from actionmix.models.problem import ALPHA, Problem

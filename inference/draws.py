@@ -17,11 +17,14 @@ class Draws(NamedTuple):
     spread: Any
     statistics: dict[str, Any]
 
-    def thinned(self, count: int) -> tuple[dict[str, Any], Mixture]:
-        """The parameters and blobs of evenly spaced draws, along one axis."""
+    def at(self, chain: Any, draw: Any) -> tuple[dict[str, Any], Mixture]:
+        """The sampled parameters and the blobs at these indices."""
+        return jax.tree.map(lambda leaf: np.asarray(leaf)[chain, draw], (self.values, self.mixture))
+
+    def spaced(self, count: int) -> tuple[np.ndarray, ...]:
+        """The chain and draw indices of evenly spaced draws."""
         shape = self.mixture.log_weights.shape[:2]
-        chosen = np.unravel_index(np.linspace(0, np.prod(shape) - 1, count).astype(int), shape)
-        return jax.tree.map(lambda leaf: np.asarray(leaf)[chosen], (self.values, self.mixture))
+        return np.unravel_index(np.linspace(0, np.prod(shape) - 1, count).astype(int), shape)
 
 
 class Run(NamedTuple):
@@ -46,5 +49,5 @@ class Run(NamedTuple):
         return self._at(problem, *np.unravel_index(distances.argmin(), shape))
 
     def _at(self, problem: Problem, *index: Any) -> tuple[dict[str, Any], Mixture]:
-        values, mixture = jax.tree.map(lambda leaf: np.asarray(leaf)[index], self.draws[:2])
+        values, mixture = self.draws.at(*index)
         return {**problem.fixed, **values}, mixture

@@ -9,6 +9,8 @@ from typing import Any
 
 import jax
 
+from actionmix.models.precision import in_float64
+
 Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Any]]
 """Like `map`: yields the results in order, each as soon as it is ready."""
 
@@ -36,9 +38,9 @@ class Runner:
 
     def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
         """Run `function` on each item in 64 bits, and yield NumPy results in order."""
-        return self.mapper(partial(_in_float64, function), items)
+        return self.mapper(partial(_to_numpy, function), items)
 
 
-def _in_float64(function: Callable[[Any], Any], item: Any) -> Any:
-    with jax.enable_x64(True):  # the setting is local to each thread and process
-        return jax.device_get(function(item))
+@in_float64  # the setting is local to each thread and process
+def _to_numpy(function: Callable[[Any], Any], item: Any) -> Any:
+    return jax.device_get(function(item))

@@ -1,7 +1,6 @@
 """From plain arrays and a user's choices to a `Problem`, checking them on the way."""
 
-import difflib
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -11,13 +10,14 @@ from numpyro.distributions import Distribution, Normal
 from scipy.special import logsumexp
 
 from actionmix.models import scales
-from actionmix.models.coordinates import Geometry
 from actionmix.models.df_priors import MIN_WIDTH_IN_PROJECTION, DFPrior
-from actionmix.models.errors import InputError, require_float64
+from actionmix.models.errors import InputError
 from actionmix.models.frames import SkyFrame
 from actionmix.models.measurement import Measurements, make_measurements
 from actionmix.models.membership import Membership, OutlierDensity
+from actionmix.models.parameters import checked_value, settle
 from actionmix.models.potentials import Parameter, Potential
+from actionmix.models.precision import require_float64
 from actionmix.models.problem import ALPHA, SYSTEMIC, ActionFunction, Problem
 from actionmix.models.selection import Survey, make_selection
 
@@ -97,97 +97,39 @@ def make_problem(
         ranges = {**potential.parameters, ALPHA: Parameter()}
     else:
         ranges = dict.fromkeys([*priors, *fixed], Parameter(lower=-np.inf)) | {ALPHA: Parameter()}
-    priors, held = _settle(
+    priors, held = settle(
         dict.fromkeys(defaults, Parameter(lower=-np.inf)) | ranges, defaults, priors, fixed
     )
 
     if isinstance(df_prior, str):
-        concentration = held.get(ALPHA, 2.0)
-        blobs = (
-            scales.default_truncation(len(observed), concentration)
-            if truncation is None
-            else truncation
-        )
-        if (
-            min_width is None
-            and df_prior == "adaptive"
-            and measurements
-            and measurements.mostly_hidden
-        ):
+        if truncation is None:
+            truncation = scales.default_truncation(len(observed), held.get(ALPHA, 2.0))
+        hidden = measurements is not None and measurements.mostly_hidden
+        if hidden and df_prior == "adaptive" and min_width is None:
             min_width = MIN_WIDTH_IN_PROJECTION
-        geometry = _geometry(observed.shape[1] // 2, df_prior, symmetry)
-        df_prior = _df_prior(
-            df_prior,
-            _split(typical, membership),
-            geometry,
-            blobs,
-            {"min_width": min_width, "j_box": j_box, "j_max": j_max, "delta_j": delta_j},
-        )
+        sizes = {"min_width": min_width, "j_box": j_box, "j_max": j_max, "delta_j": delta_j}
+        populations = _split(typical, membership)
+        df_prior = scales.scaled_prior(df_prior, populations, symmetry, truncation, sizes)
     selection = None
     if survey is not None:
         _check_survey(survey, potential, df_prior)
         selection = make_selection(survey, nominal, measurements, selection_refinement)
 
     family, function = (potential, None) if isinstance(potential, Potential) else (None, potential)
-    stars, pivot = jax.device_put(((points, log_weights), np.float64(radius)))
-    return jax.device_put(
-        Problem(
-            stars[0],
-            stars[1],
-            priors,
-            held,
-            df_prior,
-            membership,
-            pivot,
-            measurements,
-            selection,
-            family,
-            function,
-        )
+    problem = Problem(
+        jax.device_put(points),
+        jax.device_put(log_weights),
+        priors,
+        held,
+        df_prior,
+        membership,
+        jax.device_put(np.float64(radius)),
+        measurements,
+        selection,
+        family,
+        function,
     )
-
-
-def check_names(given: Iterable[str], known: Iterable[str]) -> None:
-    """Refuse a parameter name that the model does not have."""
-    known = list(known)
-    for name in given:
-        if name not in known:
-            close = difflib.get_close_matches(name, known, 1)
-            hint = f" Did you mean {close[0]}?" if close else ""
-            raise InputError(f"There is no parameter '{name}': there are {', '.join(known)}.{hint}")
-
-
-def checked_value(name: str, value: Any, parameter: Parameter) -> np.float64:
-    """A parameter's value as a float, if it lies in the range where the model is defined."""
-    try:
-        number = np.float64(float(value))
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must be a plain number, not {value!r}.") from None
-    if not parameter.lower < number < parameter.upper:
-        raise InputError(
-            f"{name} = {number:g} is not allowed: give a value strictly between "
-            f"{parameter.lower:g} and {parameter.upper:g}."
-        )
-    return number
-
-
-def checked_values(potential: Potential, values: Mapping[str, Any]) -> dict[str, np.float64]:
-    """A valid value for every parameter of a potential."""
-    check_names(values, potential.parameters)
-    if lacking := [name for name in potential.parameters if name not in values]:
-        raise InputError(
-            f"{potential.name} needs a value for {', '.join(lacking)}: give --fix (fixed=)."
-        )
-    return {
-        name: checked_value(name, values[name], own) for name, own in potential.parameters.items()
-    }
-
-
-def support_of(prior: Distribution) -> tuple[Any, Any]:
-    """The lower and upper bound of a scalar prior."""
-    return getattr(prior.support, "lower_bound", -np.inf), getattr(
-        prior.support, "upper_bound", np.inf
-    )
+    return jax.device_put(problem)
 
 
 def _stack(positions: Any, velocities: Any) -> np.ndarray:
@@ -227,75 +169,12 @@ def _remove_motion(points: np.ndarray, moving: np.ndarray) -> tuple[np.ndarray, 
     return at_rest, {SYSTEMIC[i]: Normal(motion[i], 3 * speed) for i in np.flatnonzero(moving)}
 
 
-def _settle(
-    ranges: Mapping[str, Parameter],
-    defaults: Mapping[str, Distribution],
-    priors: Mapping[str, Distribution],
-    fixed: Mapping[str, float],
-) -> tuple[dict[str, Distribution], dict[str, np.float64]]:
-    """Give every parameter exactly one of a prior and a value."""
-    check_names([*priors, *fixed], ranges)
-    for name, prior in priors.items():
-        if name in fixed:
-            raise InputError(f"{name} is both fixed and given a prior: drop one of the two.")
-        if not isinstance(prior, Distribution) or prior.shape() or prior.is_discrete:
-            raise InputError(
-                f"The prior of {name} must be a continuous scalar NumPyro distribution, such as "
-                "numpyro.distributions.LogUniform(0.1, 10)."
-            )
-        low, high = support_of(prior)
-        if not ranges[name].lower <= low < high <= ranges[name].upper:
-            raise InputError(
-                f"The prior of {name} runs from {low:g} to {high:g}: keep it within "
-                f"{ranges[name].lower:g} and {ranges[name].upper:g}, where the model is defined."
-            )
-    chosen = {name: prior for name, prior in {**defaults, **priors}.items() if name not in fixed}
-    if lacking := [name for name in ranges if name not in {*chosen, *fixed}]:
-        raise InputError(f"No default exists for {', '.join(lacking)}: give priors= or fixed=.")
-    chosen = jax.tree.map(lambda leaf: np.asarray(leaf, float), chosen)
-    return chosen, {name: checked_value(name, value, ranges[name]) for name, value in fixed.items()}
-
-
-def _geometry(dimensions: int, df_prior: str, symmetry: str | None) -> Geometry:
-    if symmetry not in (None, "spherical", "axisymmetric"):
-        raise InputError(f"There is no symmetry '{symmetry}': choose spherical or axisymmetric.")
-    if dimensions < 3:
-        return "line" if dimensions == 1 else "plane"
-    rotating = symmetry == "axisymmetric" or (symmetry is None and df_prior == "paper")
-    return "axisymmetric" if rotating else "spherical"
-
-
 def _split(points: np.ndarray, membership: Membership) -> list[np.ndarray]:
     """The stars that set each population's scales: its likeliest members."""
     shares = np.exp(membership.log_known)
     if membership.member_probability is not None:
         shares = shares * np.nan_to_num(membership.member_probability, nan=1.0)
     return [points[own >= own.max() / 2] for own in shares]
-
-
-def _df_prior(
-    name: str,
-    populations: list[np.ndarray],
-    geometry: Geometry,
-    blobs: int,
-    sizes: Mapping[str, float | None],
-) -> DFPrior:
-    if not 1 <= blobs <= 1000:
-        raise InputError(f"The truncation is {blobs}: give from 1 to 1000 blobs.")
-    if name not in ("adaptive", "paper"):
-        raise InputError(f"There is no DF prior '{name}': choose adaptive or paper.")
-    given = {
-        k: float(checked_value(k, size, Parameter()))
-        for k, size in sizes.items()
-        if size is not None
-    }
-    for key in given:
-        if (owner := "adaptive" if key == "min_width" else "paper") != name:
-            raise InputError(
-                f"{key} belongs to the {owner} prior: drop it, or add --df-prior {owner}."
-            )
-    make = scales.paper_prior if name == "paper" else scales.adaptive_prior
-    return make(populations, geometry, blobs, **given)
 
 
 def _check_survey(survey: Survey, potential: Potential | ActionFunction, df: DFPrior) -> None:

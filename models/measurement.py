@@ -207,8 +207,12 @@ def _cartesian_draws(observed: np.ndarray, errors: np.ndarray) -> tuple[np.ndarr
     d = observed.shape[1] // 2
     radius = np.sqrt(np.nansum(observed[:, :d] ** 2, 1))
     typical = np.median(radius[radius > 0]) if radius.any() else 1.0
-    middles = np.ma.median(np.ma.masked_invalid(observed[:, d:]), axis=0).filled(0.0)
-    speed = _dispersion(observed[:, d:] - middles, errors[:, d:])
+    velocities, sizes = (
+        np.ma.array(x[:, d:], mask=np.isnan(observed[:, d:])) for x in (observed, errors)
+    )
+    middles, noise = np.ma.median(velocities, axis=0).filled(0.0), np.ma.median(sizes, axis=0)
+    best = (noise <= 3 * noise.min()).filled(False)  # proper motions can be far worse than vlos
+    speed = _dispersion((observed[:, d:] - middles)[:, best], errors[:, d:][:, best])
     centre, spread = np.zeros_like(observed), np.full_like(observed, speed)
     centre[:, d:], spread[:, :d] = middles, 0.6 * np.hypot(radius, 0.5 * typical)[:, None]
     return centre, spread, errors > spread

@@ -8,8 +8,8 @@ from numpyro.distributions import Beta
 
 from actionmix.models.blobs import Mixture, stick_log_weights
 from actionmix.models.df_priors import AdaptivePrior, precision_prior
-from actionmix.models.errors import require_float64
 from actionmix.models.potentials import Values
+from actionmix.models.precision import require_float64
 from actionmix.models.problem import ALPHA, Problem
 
 

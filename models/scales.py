@@ -11,7 +11,10 @@ import jax
 import numpy as np
 
 from actionmix.models.coordinates import ActionCoordinates, AdaptiveCoordinates, Geometry
-from actionmix.models.df_priors import MIN_WIDTH, AdaptivePrior, PaperPrior
+from actionmix.models.df_priors import MIN_WIDTH, AdaptivePrior, DFPrior, PaperPrior
+from actionmix.models.errors import InputError
+from actionmix.models.parameters import checked_value
+from actionmix.models.potentials import Parameter
 
 MIN_VARIANCE = 0.01
 """The floor on the variance of each adaptive coordinate, which one star would make zero."""
@@ -30,7 +33,40 @@ def default_truncation(stars: int, alpha: float) -> int:
     return int(np.clip(4 * np.ceil(needed / 4), 8, 64))
 
 
-def adaptive_prior(
+def scaled_prior(
+    name: str,
+    populations: list[np.ndarray],
+    symmetry: str | None,
+    truncation: int,
+    sizes: Mapping[str, float | None],
+) -> DFPrior:
+    """The DF prior of this name for each population's Cartesian points, with any given `sizes`."""
+    if not 1 <= truncation <= 1000:
+        raise InputError(f"The truncation is {truncation}: give from 1 to 1000 blobs.")
+    if name not in ("adaptive", "paper"):
+        raise InputError(f"There is no DF prior '{name}': choose adaptive or paper.")
+    given = {key: size for key, size in sizes.items() if size is not None}
+    for key, size in given.items():
+        given[key] = float(checked_value(key, size, Parameter()))
+        if (owner := "adaptive" if key == "min_width" else "paper") != name:
+            raise InputError(
+                f"{key} belongs to the {owner} prior: drop it, or add --df-prior {owner}."
+            )
+    geometry = _geometry(populations[0].shape[1] // 2, name, symmetry)
+    make = _paper_prior if name == "paper" else _adaptive_prior
+    return make(populations, geometry, truncation, **given)
+
+
+def _geometry(dimensions: int, df_prior: str, symmetry: str | None) -> Geometry:
+    if symmetry not in (None, "spherical", "axisymmetric"):
+        raise InputError(f"There is no symmetry '{symmetry}': choose spherical or axisymmetric.")
+    if dimensions < 3:
+        return "line" if dimensions == 1 else "plane"
+    rotating = symmetry == "axisymmetric" or (symmetry is None and df_prior == "paper")
+    return "axisymmetric" if rotating else "spherical"
+
+
+def _adaptive_prior(
     populations: list[np.ndarray], geometry: Geometry, truncation: int, min_width: float = MIN_WIDTH
 ) -> AdaptivePrior:
     """m_0 and S_0 are the moments of u over each population's Cartesian points."""
@@ -47,7 +83,7 @@ def adaptive_prior(
     return AdaptivePrior(mean, variance, floor, coordinates, truncation)
 
 
-def paper_prior(
+def _paper_prior(
     populations: list[np.ndarray],
     geometry: Geometry,
     truncation: int,

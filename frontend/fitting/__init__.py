@@ -19,7 +19,7 @@ from actionmix.inference.draws import Run
 from actionmix.inference.variational.posterior import fit_potential
 from actionmix.models.errors import ActionmixWarning, InputError
 from actionmix.models.potentials import PotentialLike
-from actionmix.precision import in_float64
+from actionmix.models.precision import in_float64
 from actionmix.preparation import Setup, as_catalogue, prepare
 from actionmix.preparation.options import ModelOptions, given_options
 from actionmix.recording import check_count

@@ -59,9 +59,9 @@ def assemble(setup: Setup, run: Run, radii: np.ndarray, method: str, seed: int) 
     )
     metadata["radial_span"] = np.quantile(setup.radii(), [0.01, 0.99]).tolist()
     if projected:
-        member = stars["membership"].values[:, : len(setup.populations)].sum(1)
-        groups["predictions"] = predictions(setup, draws, member, seed)
-        metadata["wolf"] = wolf_estimate(setup, member)
+        members = stars["membership"].values[:, : len(setup.populations)]
+        groups["predictions"] = predictions(setup, draws, members, seed)
+        metadata["wolf"] = wolf_estimate(setup, members)
     return Result(groups, metadata)
 
 

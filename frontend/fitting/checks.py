@@ -10,13 +10,13 @@ from numpyro.distributions import Beta, LogUniform
 from actionmix.inference import accuracy
 from actionmix.inference.classical import phase_uniformity_p_value
 from actionmix.inference.draws import Draws, Run
-from actionmix.models.building import support_of
 from actionmix.models.df_priors import MIN_WIDTH, AdaptivePrior
+from actionmix.models.parameters import support_of
 from actionmix.models.scales import MIN_VARIANCE
 from actionmix.models.selection import make_selection
 from actionmix.preparation import Setup
 from actionmix.results.arviz_versions import diagnose
-from actionmix.results.fits import profile_draws
+from actionmix.results.fits import member_phases, profile_draws
 
 _HEADROOM = 1.15
 
@@ -90,8 +90,7 @@ def coarse_nodes_warning(share: float) -> Iterator[str]:
     if share > 0.1:
         yield (
             f"The integration over errors is too coarse for {share:.0%} of the stars, which can "
-            "bias "
-            "the result: raise --nodes, or fit with method gibbs, which needs none."
+            "bias the result: raise --nodes, or fit with method gibbs, which needs none."
         )
 
 
@@ -182,27 +181,20 @@ def _integration(setup: Setup, run: Run, method: str) -> Iterator[str]:
         finer = make_selection(
             setup.survey, setup.measured_points(), problem.measurements, 2 * setup.refinement
         )
-        if (
-            scatter := float(accuracy.normaliser_scatter(problem, finer, *run.draws.thinned(24)))
-        ) > 1:
+        some = run.draws.at(*run.draws.spaced(24))
+        if (scatter := float(accuracy.normaliser_scatter(problem, finer, *some))) > 1:
             yield (
                 "The selection's normaliser is too coarse: finer nodes change the log likelihood "
-                "by "
-                f"{scatter:.1f} rms. Raise --selection-refinement."
+                f"by {scatter:.1f} rms. Raise --selection-refinement."
             )
 
 
 def _steady_state(setup: Setup, stars: xr.Dataset) -> Iterator[str]:
     if setup.survey is not None:
         return  # a selection makes the phases uneven by itself
-    members = stars["membership"].values[:, : len(setup.populations)].sum(1) > 0.5
-    phases = stars["radial_phase"].values[members]
-    if (
-        np.isfinite(phases).any()
-        and (p := phase_uniformity_p_value(phases[np.isfinite(phases)])) < 1e-4
-    ):
+    phases = member_phases(stars, len(setup.populations))
+    if len(phases) and (p := phase_uniformity_p_value(phases)) < 1e-4:
         yield (
             f"The radial phases are not uniform (p = {p:.1g}): the stars are not in a steady "
-            "state, "
-            "the sample is cut (give --radial-range), or this potential cannot fit them."
+            "state, the sample is cut (give --radial-range), or this potential cannot fit them."
         )

@@ -29,7 +29,8 @@ def plot_projected(result: Result) -> Figure:
         literal("dispersion, with errors", units.velocity),
         "kurtosis",
     )
-    R, radii = predictions["R"].values, predictions["radius"].values
+    R, recorded = predictions["R"].values, predictions["radius"].values
+    radii = np.geomspace(recorded[0], recorded[-1], 45)
     for index, (axes, label) in enumerate(zip(seen, labels, strict=True)):
         band(axes, R, predictions["predicted"].values[:, index])
         axes.plot(R, predictions["observed"].values[index], "ko", markersize=4, label="data")
@@ -39,7 +40,7 @@ def plot_projected(result: Result) -> Figure:
 
     band(density, radii, result.density(radii))
     band(slope, radii, result.density_slope(radii))
-    band(anisotropy, radii, predictions["anisotropy"].values)
+    band(anisotropy, radii, result.anisotropy(radii))
     r = literal("r", units.length)
     density.set(yscale="log", xlabel=r, ylabel=literal("mass density", units.label(-3, 0, 1)))
     slope.set(xlabel=r, ylabel="d ln density / d ln r")

@@ -9,9 +9,10 @@ from matplotlib.figure import Figure
 from scipy.stats import binom
 
 from actionmix.models import blobs
+from actionmix.models.precision import in_float64
 from actionmix.plots.style import enclosing_levels, legend, literal, panels
-from actionmix.precision import in_float64
 from actionmix.results import Result
+from actionmix.results.fits import member_phases
 
 _MOST_STARS, _DRAWS, _CELLS = 5000, 40, 90
 
@@ -75,11 +76,7 @@ def plot_actions(result: Result) -> Figure:
 
 def plot_phases(result: Result) -> Figure:
     """The members' radial phases, which are uniform for a complete sample in a steady state."""
-    stars = result.groups["stars"]
-    members = (
-        stars["membership"].values[:, : result.groups["mixture"].sizes["population"]].sum(1) > 0.5
-    )
-    phases = stars["radial_phase"][members].dropna("star").values
+    phases = member_phases(result.groups["stars"], result.groups["mixture"].sizes["population"])
     bins = int(np.clip(len(phases) ** 0.5, 4, 30))
     figure, ((axes,),) = panels(1, 1, width=5.5, height=3.6)
     axes.hist(phases, bins, range=(0, 1), histtype="step", color="C0", linewidth=1.5, zorder=3)

@@ -9,8 +9,9 @@ import numpy as np
 from actionmix.catalogue import Catalogue, read_catalogue
 from actionmix.inference.start import Start, UnboundStarsError, find_start
 from actionmix.models.building import make_problem
-from actionmix.models.errors import InputError, require_float64
+from actionmix.models.errors import InputError
 from actionmix.models.potentials import Potential, PotentialLike, get_potential
+from actionmix.models.precision import require_float64
 from actionmix.models.problem import Problem
 from actionmix.models.selection import Survey
 from actionmix.preparation.light import radii_to_add

@@ -12,7 +12,7 @@ from scipy.interpolate import CubicSpline
 
 from actionmix.models.errors import InputError
 from actionmix.models.potentials import Potential, Values, get_potential
-from actionmix.precision import in_float64
+from actionmix.models.precision import in_float64
 from actionmix.results import arviz_versions, summaries
 from actionmix.results.storage import Stored
 from actionmix.results.summaries import with_unit
@@ -59,7 +59,7 @@ class Result(Stored):
         return self._profile("density_slope", r)
 
     def anisotropy(self, r: Any) -> np.ndarray:
-        """About a hundred draws of 1 - sigma_theta^2 / sigma_r^2, for a line-of-sight fit."""
+        """Up to 1000 draws of 1 - sigma_theta^2 / sigma_r^2, for a line-of-sight fit."""
         if "predictions" not in self.groups:
             raise InputError("Only a fit of line-of-sight velocities records the anisotropy.")
         return self._interpolate(self.groups["predictions"]["anisotropy"], self._radii(r))
@@ -88,7 +88,14 @@ class Result(Stored):
                 np.asarray(posterior.get(name, ())) if radii is None else self._profile(name, at)
             )
             summary[name] = [{"r": r, **self._statistics(draws[..., i])} for i, r in enumerate(at)]
-        if "wolf" in self.metadata:
+        if "predictions" in self.groups:
+            table = self.groups["predictions"]["anisotropy"]
+            inner, outer = table["radius"].values[[0, -1]]
+            summary["anisotropy"] = [
+                {"r": r, **self._statistics(self.anisotropy(r), "chain" in table.dims)}
+                for r in at
+                if inner <= r <= outer
+            ]
             wolf = self.metadata["wolf"]
             summary["wolf"] = wolf | {"fitted": self._statistics(self.enclosed_mass(wolf["r"]))}
         return summaries.plain_data(summary)
@@ -104,6 +111,7 @@ class Result(Stored):
             "enclosed_mass": ("M(<{})", units.mass),
             "density": ("density({})", units.label(-3, 0, 1)),
             "density_slope": ("slope({})", ""),
+            "anisotropy": ("anisotropy({})", ""),
         }
         for name, (label, unit) in labels.items():
             for row in summary.get(name, ()):
@@ -147,9 +155,9 @@ class Result(Stored):
             raise InputError(f"This fit has no plot '{kind}': choose from {', '.join(self.plots)}.")
         return FIT_PLOTS[kind](self)
 
-    def _statistics(self, draws: np.ndarray) -> dict[str, float]:
+    def _statistics(self, draws: np.ndarray, by_chain: bool = True) -> dict[str, float]:
         statistics = summaries.summarise_draws(draws)
-        if self.metadata["method"] == "vb":
+        if self.metadata["method"] == "vb" or not by_chain:
             return statistics
         return statistics | arviz_versions.diagnose(
             draws.reshape(self.groups["posterior"].sizes["chain"], -1)
@@ -179,6 +187,12 @@ class Result(Stored):
             )
         rows = np.nan_to_num(table.values).reshape(-1, len(known))
         return CubicSpline(np.log(known), rows, axis=1)(np.log(radii))
+
+
+def member_phases(stars: xr.Dataset, populations: int) -> np.ndarray:
+    """From the `stars` group, the radial phases of those that are bound and likely members."""
+    members = stars["membership"].values[:, :populations].sum(1) > 0.5
+    return stars["radial_phase"][members].dropna("star").values
 
 
 def checked_radii(radii: Any) -> np.ndarray:

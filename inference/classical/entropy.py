@@ -10,7 +10,8 @@ from scipy.special import digamma, gammaln
 
 from actionmix.models.blobs import mirror_signs
 from actionmix.models.coordinates import AdaptiveCoordinates, Geometry
-from actionmix.models.errors import InputError, require_float64
+from actionmix.models.errors import InputError
+from actionmix.models.precision import require_float64
 
 _to_coordinates = jax.jit(AdaptiveCoordinates.__call__, static_argnums=0)
 

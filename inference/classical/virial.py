@@ -5,8 +5,8 @@ from typing import Any
 import jax
 import numpy as np
 
-from actionmix.models.errors import require_float64
 from actionmix.models.potentials import Potential, Values
+from actionmix.models.precision import require_float64
 
 _circular_speed_squared = jax.jit(
     lambda potential, r, values: potential.circular_speed_squared(r, values), static_argnums=0

@@ -9,8 +9,8 @@ from numpyro.util import is_prng_key
 
 from actionmix.inference.gibbs import sweep
 from actionmix.inference.start import find_start
-from actionmix.models.errors import require_float64
 from actionmix.models.model import action_mixture, sites_from_mixture
+from actionmix.models.precision import require_float64
 from actionmix.models.problem import Problem
 
 __all__ = ["Gibbs"]

@@ -9,8 +9,8 @@ from jax import Array
 from actionmix.models.actions import quadrature
 from actionmix.models.actions.table import FINE, TableSize, tabulated_radial_action
 from actionmix.models.blocks import in_blocks
-from actionmix.models.errors import require_float64
 from actionmix.models.potentials import Potential, Values
+from actionmix.models.precision import require_float64
 
 __all__ = ["compute_actions", "is_bound", "radial_phases"]
 

@@ -5,10 +5,11 @@ from functools import lru_cache
 import numpy as np
 from scipy.ndimage import map_coordinates
 
-from actionmix.models.errors import InputError, require_float64
+from actionmix.models.errors import InputError
 from actionmix.models.mocks.inversion import DEVIATES, Inversion, Profile, invert, rise
 from actionmix.models.mocks.orientation import Stars, check_count, orient
 from actionmix.models.potentials import Potential, Values, get_potential
+from actionmix.models.precision import require_float64
 
 PROFILES: dict[str, Profile] = {
     "plummer": lambda x: (1 + x**2) ** -2.5,

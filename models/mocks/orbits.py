@@ -12,9 +12,10 @@ from jax import Array
 from actionmix.models.actions import compute_actions, quadrature
 from actionmix.models.actions.turning_points import radial_speed_squared, turning_points
 from actionmix.models.blocks import in_blocks
-from actionmix.models.errors import InputError, require_float64
+from actionmix.models.errors import InputError
 from actionmix.models.mocks.orientation import Stars, orient
 from actionmix.models.potentials import FAR, Potential, Values
+from actionmix.models.precision import require_float64
 
 
 def stars_on_orbits(
