@@ -17,9 +17,16 @@ HALOS = {
 ORBITS: dict[str, dict] = {
     "isotropic": {},
     "radial": {"anisotropy_radius": 0.5},
+    "very radial": {"anisotropy_radius": 0.25},
     "tangential": {"beta": -0.5},
 }
+KINDS = list(itertools.product(HALOS, ORBITS))
 SCALE = 0.25
+QUANTITIES = {
+    "enclosed_mass": ("ln M", "Wolf's rms error"),
+    "density_slope": ("Density slope", "Relative width"),
+    "anisotropy": ("Anisotropy",),
+}
 
 
 def tracer_density(x: np.ndarray) -> np.ndarray:
@@ -35,8 +42,8 @@ def half_light_radius() -> float:
 
 
 def work(lengths: dict, halo: str, orbits: str, seed: int, setting: str) -> Row:
-    """ln M and the density slope at the half-light radius, and the Wolf estimate of the mass."""
-    own = 6 * seed + 3 * list(HALOS).index(halo) + list(ORBITS).index(orbits)
+    """ln M, the density slope and the anisotropy at the half-light radius, and Wolf's mass."""
+    own = len(KINDS) * seed + KINDS.index((halo, orbits))
     stars = am.mock(
         "spherical",
         1000,
@@ -49,101 +56,96 @@ def work(lengths: dict, halo: str, orbits: str, seed: int, setting: str) -> Row:
         projected=True,
         **ORBITS[orbits],
     )
-    potential, radius = get_potential("gnfw", stars.units.G), half_light_radius()
     name, _, value = setting.partition("=")
-    changed = {name: float(value)} if value else {}
-    result = am.fit(stars, "gnfw", seed=own, mass_at=radius, progress=False, **lengths, **changed)
-    wolf, slope = result.metadata["wolf"], float(potential.density_slope(radius, HALOS[halo]))
-    return {
-        "mass": campaign.score(
-            np.log(result.enclosed_mass(radius)),
-            np.log(potential.enclosed_mass(radius, HALOS[halo])),
-        ),
-        "slope": campaign.score(result.density_slope(radius), slope) | {"truth": slope},
-        "wolf": {"error": np.log(wolf["mass"] / potential.enclosed_mass(wolf["r"], HALOS[halo]))},
-        **campaign.convergence(result),
+    changed, r = {name: float(value)} if value else {}, half_light_radius()
+    result = am.fit(stars, "gnfw", seed=own, mass_at=r, progress=False, **lengths, **changed)
+
+    potential, summary = get_potential("gnfw", stars.units.G), result.summary()
+    r_a = ORBITS[orbits].get("anisotropy_radius", np.inf)
+    truths = {
+        "enclosed_mass": np.log(potential.enclosed_mass(r, HALOS[halo])),
+        "density_slope": float(potential.density_slope(r, HALOS[halo])),
+        "anisotropy": ORBITS[orbits].get("beta", r**2 / (r**2 + r_a**2)),
     }
+    draws = np.log(result.enclosed_mass(r)), result.density_slope(r), result.anisotropy(r)
+    row = {
+        name: campaign.score(x, truth) | {"truth": truth, "ess": summary[name][0]["ess_bulk"]}
+        for x, (name, truth) in zip(draws, truths.items(), strict=True)
+    }
+    wolf = summary["wolf"]
+    error = np.log(wolf["mass"] / potential.enclosed_mass(wolf["r"], HALOS[halo]))
+    return row | {"wolf": {"error": error}}
 
 
-def line(label: str, rows: list[Row]) -> list:
-    """One row of the table."""
-    width = column(rows, "slope", "sd")
-    return [
+def accuracy(label: str, rows: list[Row], name: str) -> list:
+    """One row of the table of one quantity."""
+    errors, widths = column(rows, name, "error"), column(rows, name, "sd")
+    line = [
         label,
         len(rows),
-        f"{campaign.rms(column(rows, 'mass', 'error')):.1%}",
-        campaign.coverage(rows, "mass"),
-        f"{campaign.rms(column(rows, 'wolf', 'error')):.1%}",
-        f"{column(rows, 'slope', 'error').mean():+.2f}",
-        f"{width.mean():.2f} ({np.mean(width / -column(rows, 'slope', 'truth')):.0%})",
-        campaign.coverage(rows, "slope"),
-        f"{np.median([row['ess'] for row in rows]):.0f}",
+        f"{errors.mean():+.3f}",
+        f"{campaign.rms(errors):.3f}",
+        f"{widths.mean():.3f}",
+        campaign.coverage(rows, name),
+        f"{np.median(column(rows, name, 'ess')):.0f}",
     ]
+    if name == "enclosed_mass":
+        line.append(f"{campaign.rms(column(rows, 'wolf', 'error')):.3f}")
+    if name == "density_slope":
+        line.append(f"{np.mean(widths / -column(rows, name, 'truth')):.0%}")
+    return line
+
+
+def sensitivity(setting: str, rows: list[Row], default: list[Row]) -> list:
+    """How far another DF prior moves the same mocks' means, and how it changes their widths."""
+    by_mock = {(row["halo"], row["orbits"], row["seed"]): row for row in default}
+    twins = [by_mock[row["halo"], row["orbits"], row["seed"]] for row in rows]
+    line = [setting, len(rows)]
+    for name in QUANTITIES:
+        error, width = (column(twins, name, key) for key in ("error", "sd"))
+        shifts = np.abs(column(rows, name, "error") - error) / width
+        ratio = np.mean(column(rows, name, "sd") / width)
+        line.append(f"{campaign.rms(shifts):.2f} ({shifts.max():.2f}); {ratio:.2f}")
+    ess = column(rows, "density_slope", "ess") / column(twins, "density_slope", "ess")
+    return [*line, f"{np.median(ess):.1f}"]
 
 
 def main() -> None:
     options = campaign.parser(__doc__)
-    options.add_argument("--repeats", type=int, default=5, help="mocks of each of the six kinds")
+    options.add_argument("--repeats", type=int, default=5, help="mocks of each of the eight kinds")
     options.add_argument(
         "--settings",
         nargs="*",
-        default=["alpha=0.2", "alpha=4", "min_width=0.1"],
-        help="other DF priors, tried on the first radial mocks",
+        default=["alpha=0.2", "alpha=4", "min_width=0.1", "min_width=2"],
+        help="other DF priors, tried on the first radial and tangential mocks",
     )
     options.add_argument("--chains", type=int)
     options.add_argument("--draws", type=int)
     arguments = options.parse_args()
-    kinds = list(itertools.product(HALOS, ORBITS))
     jobs = [
-        {"halo": h, "orbits": o, "seed": seed, "setting": "default"}
+        {"halo": halo, "orbits": orbits, "seed": seed, "setting": "default"}
         for seed in range(arguments.repeats)
-        for h, o in kinds
+        for halo, orbits in KINDS
     ]
     jobs += [
-        {"halo": h, "orbits": "radial", "seed": 0, "setting": setting}
+        {"halo": halo, "orbits": orbits, "seed": 0, "setting": setting}
         for setting in arguments.settings
-        for h in HALOS
+        for halo, orbits in itertools.product(HALOS, ("radial", "tangential"))
     ]
-    rows = campaign.run(
-        "dwarfs",
-        jobs,
-        partial(work, {"chains": arguments.chains, "draws": arguments.draws}),
-        arguments,
-    )
+    lengths = {"chains": arguments.chains, "draws": arguments.draws}
+    rows = campaign.run("dwarfs", jobs, partial(work, lengths), arguments)
 
-    default = [row for row in rows if row["setting"] == "default"]
-    groups = (
-        campaign.grouped(default, "halo") | campaign.grouped(default, "orbits") | {"all": default}
-    )
+    by_setting = campaign.grouped(rows, "setting")
+    default = by_setting.pop("default", [])
+    groups = campaign.grouped(default, "halo") | campaign.grouped(default, "orbits")
+    for name, (title, *extra) in QUANTITIES.items():
+        campaign.print_table(
+            [title, "Mocks", "Mean error", "rms error", "Width", "Coverage", "Median ESS", *extra],
+            (accuracy(*group, name) for group in (groups | {"all": default}).items()),
+        )
     campaign.print_table(
-        [
-            "Mocks",
-            "Count",
-            "rms error of M",
-            "Coverage",
-            "Wolf's rms error",
-            "Slope: mean error",
-            "Width",
-            "Coverage",
-            "Median ESS",
-        ],
-        (line(*group) for group in groups.items()),
-    )
-    tried = sorted(
-        (row for row in rows if (row["orbits"], row["seed"]) == ("radial", 0)),
-        key=lambda row: row["halo"],
-    )
-    campaign.print_table(
-        ["Halo", "DF prior", "Error of ln M", "Error of the slope", "Least ESS"],
-        (
-            [
-                row["halo"],
-                row["setting"],
-                *(f"{row[q]['error']:+.2f} ± {row[q]['sd']:.2f}" for q in ("mass", "slope")),
-                f"{row['ess']:.0f}",
-            ]
-            for row in tried
-        ),
+        ["DF prior", "Mocks", *(title for title, *_ in QUANTITIES.values()), "ESS ratio"],
+        (sensitivity(*group, default) for group in sorted(by_setting.items())),
     )
 
 

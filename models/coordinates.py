@@ -8,7 +8,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.scipy.special import erfinv
-from scipy.special import erfc
 
 from actionmix.models.blobs import Reflected
 from actionmix.models.logarithm import log
@@ -50,10 +49,6 @@ class ActionCoordinates:
         if self.geometry == "spherical":
             return u, -3 * _LOG_TWO_PI - log(2 * jnp.maximum(actions["L"], _FLOOR))
         return u, jnp.full(len(u), -len(self.names) * _LOG_TWO_PI)
-
-    def spherical_actions(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """(J_r, L) at the coordinates of a spherical DF."""
-        return u[:, 0], u[:, 1]
 
 
 @dataclass(frozen=True)
@@ -100,8 +95,3 @@ class AdaptiveCoordinates:
         for shape in shapes:
             log_factor += (shape**2 + _LOG_TWO_PI) / 2
         return jnp.stack([size, *shapes], -1), log_factor
-
-    def spherical_actions(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """(J_r, L) at the coordinates of a spherical DF."""
-        total, circularity = np.exp(u[:, 0]), np.sqrt(erfc(u[:, 1] / np.sqrt(2)))
-        return total * (1 - circularity), total * circularity

@@ -3,8 +3,12 @@ from pathlib import Path
 
 import jax
 import matplotlib.pyplot
+import numpy as np
 import pytest
 from hypothesis import settings
+from scipy.special import erfc
+
+from actionmix.models.mocks import stars_on_orbits
 
 jax.config.update("jax_enable_x64", True)
 matplotlib.use("Agg")
@@ -19,6 +23,18 @@ def shared():
     if not folder.is_dir():
         pytest.skip("the outside catalogues are not here")
     return folder
+
+
+@pytest.fixture(scope="session")
+def stars_at():
+    """Stars at random times on the orbits with these adaptive coordinates (ln J_t, radiality)."""
+
+    def draw(rng, potential, values, u):
+        total, circularity = np.exp(u[:, 0]), np.sqrt(erfc(np.abs(u[:, 1]) / np.sqrt(2)))
+        L = total * circularity
+        return stars_on_orbits(rng, potential, values, total - L, L)
+
+    return draw
 
 
 def pytest_configure(config):

@@ -1,20 +1,16 @@
 """What a line-of-sight fit adds: anisotropy, predictions for the data and the Wolf estimate."""
 
-from collections.abc import Iterator
-
-import jax
 import numpy as np
 import xarray as xr
 
 from actionmix.inference.draws import Draws
-from actionmix.models.anisotropy import anisotropy
-from actionmix.models.blobs import Mixture
-from actionmix.models.mocks import stars_on_orbits
-from actionmix.models.problem import SYSTEMIC, Problem
+from actionmix.models.mocks.orientation import Stars
+from actionmix.models.phase_grid import Galaxy, anisotropy, draw_stars
+from actionmix.models.problem import SYSTEMIC
 from actionmix.preparation import Setup
 
-_REPLICAS, _STARS = 100, 8192
-_NEIGHBOURS = 30  # a real star's twin is one of this many replica stars on either side in R
+_REPLICAS, _STARS = 200, 30_000
+_NEIGHBOURS = 50  # a real star's twin is one of this many replica stars on either side in R
 _ANISOTROPY_DRAWS = 1000
 _ANISOTROPY_RADII = np.geomspace(0.15, 6, 12)  # in projected half-light radii
 _STATISTICS = ("surface_density", "dispersion", "kurtosis")
@@ -46,7 +42,7 @@ def _anisotropy(setup: Setup, draws: Draws, shares: np.ndarray) -> xr.DataArray:
     chains, length = draws.mixture.log_weights.shape[:2]
     kept = np.arange(0, length, -(-chains * length // _ANISOTROPY_DRAWS))
     table = [
-        [anisotropy(setup.problem, *draws.at(chain, draw), shares, radii) for draw in kept]
+        [anisotropy(Galaxy(setup.problem, *draws.at(chain, draw), shares), radii) for draw in kept]
         for chain in range(chains)
     ]
     return xr.DataArray(np.array(table), {"chain": range(chains), "draw": kept, "radius": radii})
@@ -72,7 +68,8 @@ def _replicas(
         return np.array([shares / np.diff(np.pi * edges**2), np.sqrt(second), fourth / second**2])
 
     predicted = []
-    for x, v in _galaxies(setup, draws, members.sum(0), rng):
+    for index in zip(*draws.spaced(_REPLICAS), strict=True):
+        x, v = _selected_stars(setup, Galaxy(setup.problem, *draws.at(*index), members.sum(0)), rng)
         projected = np.hypot(*x[:, :2].T)
         order = np.argsort(projected)
         near = np.searchsorted(projected[order], R)
@@ -98,31 +95,9 @@ def _spectra(setup: Setup) -> tuple[np.ndarray, np.ndarray]:
     return velocities, np.sqrt(covariance[:, 5, 5])
 
 
-def _galaxies(
-    setup: Setup, draws: Draws, shares: np.ndarray, rng: np.random.Generator
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Positions and velocities of the selected stars of one galaxy for each of some draws."""
-    problem = setup.problem
-    for index in zip(*draws.spaced(_REPLICAS), strict=True):
-        values, mixture = draws.at(*index)
-        values |= problem.fixed
-        weights = (np.exp(_complete_weights(problem, values, mixture)) * shares[:, None]).ravel()
-        blob = rng.choice(len(weights), _STARS, p=weights / weights.sum())
-        roots = np.linalg.cholesky(np.linalg.inv(mixture.precisions)).reshape(-1, 2, 2)
-        offsets = np.einsum("nij,nj->ni", roots[blob], rng.normal(size=(_STARS, 2)))
-        u = mixture.centres.reshape(-1, 2)[blob] + offsets
-        u = np.where(problem.reflected, np.abs(u), u)
-        # The far tail of a wide blob has no finite orbit.
-        u = np.clip(u, *np.quantile(u, [0.001, 0.999], axis=0))
-        own = {name: values[name] for name in setup.potential.parameters}
-        actions = problem.df.coordinates.spherical_actions(u)
-        x, v = stars_on_orbits(rng, setup.potential, own, *actions)
-        if setup.survey is not None:
-            seen = rng.random(len(x)) < np.asarray(setup.survey(np.hstack([x, v])))
-            x, v = (x[seen], v[seen]) if seen.any() else (x, v)
-        yield x, v
-
-
-@jax.jit
-def _complete_weights(problem: Problem, values: dict, mixture: Mixture) -> jax.Array:
-    return problem.complete_mixture(mixture, problem.selection_nodes(values)).log_weights
+def _selected_stars(setup: Setup, galaxy: Galaxy, rng: np.random.Generator) -> Stars:
+    x, v = draw_stars(rng, galaxy, _STARS)
+    if setup.survey is None:
+        return x, v
+    seen = rng.random(len(x)) < np.asarray(setup.survey(np.hstack([x, v])))
+    return (x[seen], v[seen]) if seen.any() else (x, v)

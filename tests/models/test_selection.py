@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from actionmix.models import get_potential, mocks
+from actionmix.models import get_potential
 from actionmix.models.coordinates import AdaptiveCoordinates
 from actionmix.models.errors import InputError
 from actionmix.models.measurement import make_measurements
@@ -27,13 +27,10 @@ def share(selection, centre, covariance):
 
 
 @pytest.fixture(scope="module")
-def stars():
+def stars(stars_at):
     rng = np.random.default_rng(0)
     u = rng.multivariate_normal(CENTRE, COVARIANCE, 200_000)
-    u[:, 1] = np.abs(u[:, 1])
-    return np.hstack(
-        mocks.stars_on_orbits(rng, POTENTIAL, VALUES, *COORDINATES.spherical_actions(u))
-    )
+    return np.hstack(stars_at(rng, POTENTIAL, VALUES, u))
 
 
 @pytest.mark.parametrize(
