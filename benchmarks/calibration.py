@@ -20,9 +20,7 @@ def work(tracer: str, n: int, seed: int) -> Row:
     radii = np.quantile(np.linalg.norm(x, axis=1), [0.2, 0.8])
     truth = np.log(np.asarray(HALO.enclosed_mass(radii, TRUTH)))
     known = known_df_fit(TRACERS[tracer], x, v, radii, R_S_RANGE)
-    row = {
-        "known": campaign.score_summary(known.mean, known.sd, known.quantiles[[0, 1, 3, 4]], truth)
-    }
+    row = {"known": campaign.score_summary(known.mean, known.sd, known.quantiles, truth)}
     row |= {
         name: {"error": mass - truth}
         for name, mass in rivals.estimates(x, v, radii, R_S_RANGE).items()

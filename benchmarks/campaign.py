@@ -17,7 +17,7 @@ from actionmix.results.summaries import plain_data
 
 Row = dict[str, Any]
 RESULTS = Path("output/benchmarks")
-_LEVELS = (0.025, 0.16, 0.84, 0.975)
+LEVELS = (0.025, 0.16, 0.84, 0.975)
 
 
 def parser(description: str | None) -> argparse.ArgumentParser:
@@ -31,18 +31,24 @@ def parser(description: str | None) -> argparse.ArgumentParser:
 def run(
     name: str, jobs: Iterable[Row], work: Callable[..., Row], arguments: argparse.Namespace
 ) -> list[Row]:
-    """Call `work(**job)` for each job that has no saved row yet; return all finished rows."""
+    """Call `work(**job)` for each job that has no saved row yet; return the finished jobs' rows.
+
+    Runs with other `--chains` or `--draws` are kept apart.
+    """
+    jobs, given = list(jobs), vars(arguments)
+    name += "".join(f"_{given[key]}_{key}" for key in ("chains", "draws") if given.get(key))
     jax.config.update("jax_enable_x64", True)
     warnings.simplefilter("ignore", am.ActionmixWarning)
     RESULTS.mkdir(parents=True, exist_ok=True)
     path, (shard, shards) = RESULTS / f"{name}.jsonl", map(int, arguments.shard.split("/"))
-    for job in [] if arguments.report else list(jobs)[shard::shards]:
+    for job in [] if arguments.report else jobs[shard::shards]:
         if all(row["job"] != job for row in _read(path)):
             start = time.perf_counter()
             row = plain_data({"job": job, **work(**job), "seconds": time.perf_counter() - start})
             with path.open("a") as file:
                 file.write("\n" + json.dumps(row))
-    return [row["job"] | row for row in _read(path)]
+    saved = _read(path)
+    return [job | row for job in jobs for row in saved if row["job"] == job]
 
 
 def _read(path: Path) -> list[Row]:
@@ -57,7 +63,7 @@ def _read(path: Path) -> list[Row]:
 
 def score(draws: np.ndarray, truth: Any) -> Row:
     """The error of the mean, the width, and whether the 68% and 95% intervals hold the truth."""
-    return score_summary(draws.mean(0), draws.std(0), np.quantile(draws, _LEVELS, axis=0), truth)
+    return score_summary(draws.mean(0), draws.std(0), np.quantile(draws, LEVELS, axis=0), truth)
 
 
 def score_summary(mean: Any, sd: Any, quantiles: np.ndarray, truth: Any) -> Row:

@@ -99,6 +99,9 @@ def accuracy(label: str, rows: list[Row], name: str) -> list:
 def sensitivity(setting: str, rows: list[Row], default: list[Row]) -> list:
     """How far another DF prior moves the same mocks' means, and how it changes their widths."""
     by_mock = {(row["halo"], row["orbits"], row["seed"]): row for row in default}
+    rows = [row for row in rows if (row["halo"], row["orbits"], row["seed"]) in by_mock]
+    if not rows:
+        return [setting, 0]
     twins = [by_mock[row["halo"], row["orbits"], row["seed"]] for row in rows]
     line = [setting, len(rows)]
     for name in QUANTITIES:

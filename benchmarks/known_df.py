@@ -13,9 +13,8 @@ from scipy.interpolate import PchipInterpolator
 
 from actionmix.inference.classical import virial_factor
 from actionmix.models.actions import compute_actions
+from benchmarks import campaign
 from benchmarks.tracers import HALO, Tracer
-
-QUANTILES = (0.025, 0.16, 0.5, 0.84, 0.975)
 
 _LEVELS = (np.arange(500) + 0.5) / 500
 _IMPOSSIBLE = -1e15
@@ -23,7 +22,7 @@ _MASS_RANGE = 6.0  # in ln M, either side of the virial estimate
 
 
 class KnownDFFit(NamedTuple):
-    """The posterior of ln M(<r), with a column for each radius and a row for each of QUANTILES."""
+    """The posterior of ln M(<r), with a column for each radius and a row for each level."""
 
     mean: np.ndarray
     sd: np.ndarray
@@ -58,7 +57,7 @@ def known_df_fit(
     at_pivot = PchipInterpolator(rows, [conditionals[row] for row in rows])(log_r_s)
     shapes = np.asarray(_log_unit_mass(np.append(pivot, radii)[:, None], np.exp(log_r_s)))
     masses = (at_pivot + (shapes[1:] - shapes[0])[..., None]).reshape(len(shapes) - 1, -1)
-    return KnownDFFit(masses.mean(1), masses.std(1), np.quantile(masses, QUANTILES, axis=1))
+    return KnownDFFit(masses.mean(1), masses.std(1), np.quantile(masses, campaign.LEVELS, axis=1))
 
 
 @partial(jax.jit, static_argnums=0)

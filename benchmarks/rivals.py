@@ -30,12 +30,7 @@ def estimates(
     inner = np.median(L) > L
 
     def entropy(values: dict) -> float:
-        actions = jax.device_get(_actions(values, x, v))
-        return (
-            classical.orbit_averaged_entropy(actions, "spherical")
-            if np.isfinite(actions["J_r"]).all()
-            else np.inf
-        )
+        return classical.orbit_averaged_entropy(jax.device_get(_actions(values, x, v)), "spherical")
 
     def roulette(values: dict) -> float:
         phases = np.asarray(_phases(values, x, v))

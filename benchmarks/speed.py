@@ -132,8 +132,8 @@ def variational() -> Row:
     theirs = (seconds(partial(rival, 11), 1) - seconds(partial(rival, 1), 1)) / 10
     return {
         "A variational iteration, 100,000 stars": (
-            f"{ours * 1e3:.0f} ms; scikit-learn {theirs * 1e3:.0f} ms: **{theirs / ours:.0f} "
-            "times**"
+            f"{ours * 1e3:.0f} ms; scikit-learn {theirs * 1e3:.0f} ms: "
+            f"**{theirs / ours:.0f} times**"
         )
     }
 

@@ -9,7 +9,8 @@ from numpyro.distributions import Distribution
 
 from actionmix.models.df_priors import PaperPrior
 from actionmix.models.errors import InputError
-from actionmix.models.problem import ALPHA, SYSTEMIC
+from actionmix.models.problem import ALPHA
+from actionmix.models.systemic import SYSTEMIC
 from actionmix.preparation import Setup
 from actionmix.results.summaries import plain_data
 

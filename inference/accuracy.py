@@ -14,8 +14,9 @@ from actionmix.models.actions import compute_actions
 from actionmix.models.actions.table import COARSE, FINE, TableSize
 from actionmix.models.blobs import Mixture
 from actionmix.models.potentials import Potential, Values
-from actionmix.models.problem import Problem, at_rest
+from actionmix.models.problem import Problem
 from actionmix.models.selection import Selection
+from actionmix.models.systemic import at_rest
 
 _TABLE_FROM, _CHECKED = 300, 1024
 

@@ -8,8 +8,7 @@ from jax import Array
 from numpyro.infer.hmc import HMCState, hmc
 from numpyro.infer.util import constrain_fn, potential_energy, unconstrain_fn
 
-from actionmix.inference.chart import Chart
-from actionmix.inference.start import Start, dispersed_position, find_start
+from actionmix.inference.start import Start, disperse, find_start
 from actionmix.models.df_priors import broad_mixture
 from actionmix.models.model import action_mixture, sites_from_mixture
 from actionmix.models.problem import Problem
@@ -25,8 +24,7 @@ def initial_values(problem: Problem, seed: int = 0) -> dict[str, Array]:
 @jax.jit
 def _starting_sites(problem: Problem, start: Start, key: Array) -> dict[str, Array]:
     position_key, mixture_key = jax.random.split(key)
-    position = dispersed_position(problem, start, position_key)
-    values = Chart(problem, problem.free).values(position, problem.fixed)[0]
+    values = disperse(problem, start, position_key)[1]
     free = {name: values[name] for name in problem.free}
     return free | sites_from_mixture(*broad_mixture(mixture_key, problem.df))
 

@@ -22,7 +22,8 @@ from actionmix.models.blobs import IMPOSSIBLE
 from actionmix.models.df_priors import PaperPrior
 from actionmix.models.errors import InputError
 from actionmix.models.model import action_mixture
-from actionmix.models.problem import Problem, at_rest
+from actionmix.models.problem import Problem
+from actionmix.models.systemic import at_rest
 
 METHODS = ("exact", "vb", "svi")
 _SHORTLIST = 24
@@ -54,8 +55,8 @@ def check_method(problem: Problem, method: str) -> None:
         return
     if problem.selection is not None:
         raise InputError(
-            f"Method {method} cannot model a selection: use svi in a scan, or gibbs or nuts in a "
-            "fit."
+            f"Method {method} cannot model a selection: "
+            "use svi in a scan, or gibbs or nuts in a fit."
         )
     if problem.free:
         raise InputError(

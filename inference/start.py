@@ -9,10 +9,11 @@ import numpy as np
 from jax import Array
 
 from actionmix.inference.chart import Chart
+from actionmix.models.actions.quadrature import escape_energy
 from actionmix.models.blobs import IMPOSSIBLE
 from actionmix.models.errors import InputError
-from actionmix.models.potentials import FAR
-from actionmix.models.problem import SYSTEMIC, Problem
+from actionmix.models.problem import Problem
+from actionmix.models.systemic import at_rest, first_guess
 
 _CANDIDATES, _ELITE, _ROUNDS = 256, 24, 14
 _SAMPLE = 1024
@@ -46,7 +47,7 @@ class Start(NamedTuple):
     scatter: Array
     """A guess at the posterior's width if there were only about ten stars."""
     safe_normals: Array | None
-    """For `Measurements.place`: each star's slowest node, which that potential binds."""
+    """For `Problem.place`: each star's slowest node, which the start binds."""
     tightest: Array
     """(r, v^2) of the stars that are hardest to bind."""
 
@@ -54,10 +55,7 @@ class Start(NamedTuple):
 def find_start(problem: Problem) -> Start:
     """Match the virial theorem in three radial windows, by cross-entropy search in the prior."""
     points, log_weights = np.asarray(problem.points), np.asarray(problem.log_weights)
-    centres = {n: p.mean for n, p in problem.priors.items() if n in SYSTEMIC}
-    motion = [{**problem.fixed, **centres}.get(name, 0.0) for name in SYSTEMIC]
-    x, v = np.split(points, 2, axis=-1)
-    v = v - np.array(motion[: problem.dimensions])
+    x, v = map(np.asarray, at_rest(first_guess(problem.fixed, problem.motion), problem.points))
     r, speed2 = np.maximum(np.linalg.norm(x, axis=-1), 1e-30), (v**2).sum(-1)
 
     stars = np.arange(len(points))
@@ -103,12 +101,13 @@ def binds(problem: Problem, start: Start, position: Array) -> Array:
     return inside & (_escape_ratios(problem, position, start.tightest).max() < 1)
 
 
-def dispersed_position(problem: Problem, start: Start, key: Array) -> Array:
-    """A random position around the start that still binds every star."""
+def disperse(problem: Problem, start: Start, key: Array) -> tuple[Array, dict[str, Array]]:
+    """A random position around the start that still binds every star, and the values there."""
     offsets = start.scatter * jax.random.normal(key, (32, len(start.position)))
     candidates = start.position + offsets * np.linspace(1, 0, 32)[:, None]
     allowed = jax.lax.map(lambda position: binds(problem, start, position), candidates)
-    return candidates[jnp.argmax(allowed.at[-1].set(True))]
+    position = candidates[jnp.argmax(allowed.at[-1].set(True))]
+    return position, Chart(problem, problem.free).values(position, problem.fixed)[0]
 
 
 def _virial_windows(r: np.ndarray, speed2: np.ndarray, v_r2: np.ndarray) -> tuple:
@@ -139,8 +138,10 @@ def _escape_ratios(problem: Problem, position: Array, stars: Array | np.ndarray)
     if problem.potential is None:
         return jnp.zeros(stars.shape[1])
     values = Chart(problem, problem.free).values(position, problem.fixed)[0]
-    phi = problem.potential(jnp.append(stars[0], FAR), values)
-    room = jnp.where(jnp.isnan(phi[-1]), jnp.inf, phi[-1]) - phi[:-1]
+    prepared = problem.potential.prepare(values)
+    room = escape_energy(problem.potential, prepared) - problem.potential.evaluate(
+        jnp.asarray(stars[0]), prepared
+    )
     return jnp.where(room > 0, stars[1] / (2 * room), jnp.nan)
 
 
@@ -151,6 +152,10 @@ def _search(problem: Problem, windows: tuple, tightest: Array) -> tuple[Array, A
     draws = {
         n: problem.priors[n].sample(k, (_CANDIDATES,))
         for n, k in zip(problem.free, keys, strict=True)
+    }
+    draws |= {
+        n: jnp.linspace(ends[0], ends[1], _CANDIDATES + 2)[1:-1]
+        for n, ends in problem.motion.items()
     }
     first = jax.lax.map(
         lambda draw: chart.position({**problem.fixed, **draw[0]}), (draws, jnp.arange(_CANDIDATES))

@@ -27,7 +27,8 @@ from actionmix.inference.variational.factors import Assignment, draw_sites, log_
 from actionmix.inference.variational.search import find_reference
 from actionmix.models.errors import InputError
 from actionmix.models.model import action_mixture
-from actionmix.models.problem import ALPHA, SYSTEMIC, Problem
+from actionmix.models.problem import ALPHA, Problem
+from actionmix.models.systemic import SYSTEMIC
 
 _FRAME_DRAWS, _IMPORTANCE_DRAWS, _PARTICLES = 128, 512, 2
 _STAGES = ((400, 0.2), (400, 0.1), (600, 0.05), (600, 0.02))  # steps, and Adam's first step size

@@ -76,6 +76,11 @@ def counts_after(counts: Array) -> Array:
     return counts @ np.tri(counts.shape[-1], k=-1)
 
 
+def stick_shapes(counts: Array, alpha: Array) -> tuple[Array, Array]:
+    """Given the labels, v_k ~ Beta(1 + N_k, alpha + N_>k)."""
+    return 1 + counts, alpha + counts_after(counts)
+
+
 def quadratic_forms(mixture: Mixture, log_determinants: Array | None = None) -> Array:
     """Q with ln[weight Normal(u)] = (1, u) Q (1, u)^T, of shape (..., D + 1, D + 1)."""
     log_weights, centres, precisions = mixture

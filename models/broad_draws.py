@@ -4,9 +4,11 @@ They are importance proposals: their shapes affect how fast a chain mixes, and n
 """
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from scipy.special import ndtri
 
+from actionmix.models.frames import DISTANCE, SkyFrame
 from actionmix.models.logarithm import asinh, log
 
 POSITION_TAIL, VELOCITY_TAIL = 0.8, 0.25
@@ -53,6 +55,59 @@ def with_radial_orbits(
     v_t2 = v_theta**2 + v_phi**2 + 1e-60
     root = jnp.sqrt(jnp.sqrt(v_t2) / _TRANSVERSE_SPEED)
     slopes = jnp.sqrt((1 + (VELOCITY_TAIL * v_x) ** 2) * (1 + (VELOCITY_TAIL * v_y) ** 2))
-    exponent = jnp.minimum((normals[0] ** 2 + normals[1] ** 2) / 2 - root, 300.0)
-    odds = jnp.abs(cos) * root / (2 * v_t2) * slopes * jnp.exp(exponent)
-    return normals, -log(1 - _RADIAL_SHARE + _RADIAL_SHARE * odds)
+    log_odds = log(jnp.abs(cos) * root / (2 * v_t2) * slopes * _RADIAL_SHARE / (1 - _RADIAL_SHARE))
+    log_odds += (normals[0] ** 2 + normals[1] ** 2) / 2 - root
+    softplus = jnp.maximum(log_odds, 0) + log(1 + jnp.exp(-jnp.abs(log_odds)))
+    return normals, -np.log(1 - _RADIAL_SHARE) - softplus
+
+
+def cartesian_scales(observed: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The centre and spread of each coordinate's broad draw, and whether its error is wider."""
+    d = observed.shape[1] // 2
+    radius = np.sqrt(np.nansum(observed[:, :d] ** 2, 1))
+    typical = np.median(radius[radius > 0]) if radius.any() else 1.0
+    velocities, sizes = (
+        np.ma.array(x[:, d:], mask=np.isnan(observed[:, d:])) for x in (observed, errors)
+    )
+    middles, noise = np.ma.median(velocities, axis=0).filled(0.0), np.ma.median(sizes, axis=0)
+    best = (noise <= 3 * noise.min()).filled(False)  # proper motions can be far worse than vlos
+    speed = _dispersion((observed[:, d:] - middles)[:, best], errors[:, d:][:, best])
+    centre, spread = np.zeros_like(observed), np.full_like(observed, speed)
+    centre[:, d:], spread[:, :d] = middles, 0.6 * np.hypot(radius, 0.5 * typical)[:, None]
+    return centre, spread, errors > spread
+
+
+def sky_scales(observed: np.ndarray, errors: np.ndarray, frame: SkyFrame) -> tuple[np.ndarray, ...]:
+    """The same for sky coordinates, and a constant for each star's log weight."""
+    q = observed[:, DISTANCE]
+    scale = 1.0 if frame.distance_kind == "log-distance" else q
+    sharp = np.isfinite(q) & (errors[:, DISTANCE] < 0.25 * scale)
+    distances = np.asarray(frame.distance(np.where(sharp, q, 1.0)))
+    typical = np.median(distances[sharp]) if sharp.any() else np.linalg.norm(frame.sun_position)
+    with np.errstate(invalid="ignore"):  # a vague distance still says roughly where to look
+        rough = np.asarray(frame.distance(np.maximum(q, errors[:, DISTANCE])))
+    hinted = np.isfinite(q) & (frame.distance_kind != "log-distance")
+    distances = np.where(sharp, distances, np.where(hinted, rough, typical))
+
+    reflex = -np.asarray(frame.axes(observed[:, 0], observed[:, 1])) @ np.asarray(
+        frame.sun_velocity
+    )
+    to_speed = np.stack([distances, distances, np.ones_like(distances)], 1)
+    speeds = np.where(sharp[:, None] | [False, False, True], observed[:, 3:] * to_speed, np.nan)
+    speed = _dispersion(speeds - reflex, errors[:, 3:] * to_speed)
+
+    centre, spread = np.zeros_like(observed), np.full_like(observed, speed)
+    centre[:, DISTANCE], spread[:, DISTANCE], centre[:, 3:] = np.log(distances), 0.9, reflex
+    vague = np.column_stack([np.zeros((len(q), 2), bool), ~sharp, errors[:, 3:] * to_speed > speed])
+    # Dividing out the Jacobian at the measured point makes this a density in (x, v).
+    nominal = np.where(sharp[:, None], np.nan_to_num(observed), 1.0)
+    complete = sharp & np.isfinite(observed).all(1)
+    return centre, spread, vague, np.where(complete, -np.asarray(frame.log_jacobian(nominal)), 0.0)
+
+
+def _dispersion(velocities: np.ndarray, errors: np.ndarray) -> float:
+    """A robust one-dimensional dispersion, from the components that are measured best."""
+    known = np.isfinite(velocities)
+    sizes, errors = np.abs(velocities[known]), errors[known]
+    best = sizes[errors <= np.quantile(errors, 1 / 3)] if len(sizes) else sizes
+    return float(1.48 * np.median(best[best > 0])) if best.any() else 1.0

@@ -6,11 +6,11 @@ from typing import Any
 
 import jax
 import numpy as np
-from numpyro.distributions import Distribution, Normal
+from numpyro.distributions import Distribution
 from scipy.special import logsumexp
 
 from actionmix.models import scales
-from actionmix.models.df_priors import MIN_WIDTH_IN_PROJECTION, DFPrior
+from actionmix.models.df_priors import MIN_WIDTH_IF_HIDDEN, DFPrior
 from actionmix.models.errors import InputError
 from actionmix.models.frames import SkyFrame
 from actionmix.models.measurement import Measurements, make_measurements
@@ -18,8 +18,12 @@ from actionmix.models.membership import Membership, OutlierDensity
 from actionmix.models.parameters import checked_value, settle
 from actionmix.models.potentials import Parameter, Potential
 from actionmix.models.precision import require_float64
-from actionmix.models.problem import ALPHA, SYSTEMIC, ActionFunction, Problem
+from actionmix.models.problem import ALPHA, ActionFunction, Problem
 from actionmix.models.selection import Survey, make_selection
+from actionmix.models.systemic import by_axis, first_guess, remove_motion
+
+NODES = 128
+_OUTLIERS_DRAWN = 2**15
 
 
 def make_problem(
@@ -39,7 +43,7 @@ def make_problem(
     delta_j: float | None = None,
     covariance: np.ndarray | None = None,
     frame: SkyFrame | None = None,
-    nodes: int = 128,
+    nodes: int = NODES,
     survey: Survey | None = None,
     selection_refinement: float = 1.0,
     membership: Membership | None = None,
@@ -72,19 +76,17 @@ def make_problem(
     checked_value("nodes", nodes, Parameter())
     checked_value("selection_refinement", selection_refinement, Parameter(lower=0.4, upper=8))
     measurements = make_measurements(observed, covariance, frame)
-    points, log_weights = _nodes(observed, measurements, frame, nodes)
-    typical = points[:, 0] if measurements is None else measurements.typical_points()
+    nominal = observed if frame is None else np.asarray(frame.to_cartesian(observed))
+    typical = nominal if measurements is None else measurements.typical_points()
 
     membership = membership or Membership.from_probabilities(np.ones((len(observed), 1)))
-    nominal = observed if frame is None else np.asarray(frame.to_cartesian(observed))
     if member_probability is not None:
-        density = _log_outlier_density(observed, covariance, frame, typical)
+        wide = make_measurements(observed, covariance, frame, OutlierDensity.WIDTH)
+        density = _log_outlier_density(nominal, wide, typical, survey)
         chances = jax.device_put(np.asarray(member_probability, float))
         membership = replace(membership, member_probability=chances, log_outlier_density=density)
-    defaults = membership.default_priors()
-    if systemic:
-        typical, motion = _remove_motion(typical, np.isfinite(observed[:, 3:]).any(0))
-        defaults |= motion
+    typical, estimates = remove_motion(typical, observed, covariance) if systemic else (typical, {})
+    defaults = membership.default_priors() | {name: own.prior() for name, own in estimates.items()}
 
     radius, speed = scales.typical_radius_and_speed(typical)
     priors, fixed = dict(priors or {}), dict(fixed or {})
@@ -101,12 +103,17 @@ def make_problem(
         dict.fromkeys(defaults, Parameter(lower=-np.inf)) | ranges, defaults, priors, fixed
     )
 
+    motion = {name: own.within(priors[name]) for name, own in estimates.items() if name in priors}
+    if measurements is not None:
+        measurements = measurements.moving(by_axis(first_guess(held, motion)))
+    points, log_weights = _nodes(nominal, measurements, nodes)
+
     if isinstance(df_prior, str):
         if truncation is None:
             truncation = scales.default_truncation(len(observed), held.get(ALPHA, 2.0))
         hidden = measurements is not None and measurements.mostly_hidden
         if hidden and df_prior == "adaptive" and min_width is None:
-            min_width = MIN_WIDTH_IN_PROJECTION
+            min_width = MIN_WIDTH_IF_HIDDEN
         sizes = {"min_width": min_width, "j_box": j_box, "j_max": j_max, "delta_j": delta_j}
         populations = _split(typical, membership)
         df_prior = scales.scaled_prior(df_prior, populations, symmetry, truncation, sizes)
@@ -128,6 +135,7 @@ def make_problem(
         selection,
         family,
         function,
+        motion=jax.device_put(motion),
     )
     return jax.device_put(problem)
 
@@ -143,30 +151,25 @@ def _stack(positions: Any, velocities: Any) -> np.ndarray:
 
 
 def _nodes(
-    observed: np.ndarray, measurements: Measurements | None, frame: SkyFrame | None, count: int
+    nominal: np.ndarray, measurements: Measurements | None, count: int
 ) -> tuple[np.ndarray, np.ndarray]:
     if measurements is None:
-        points = observed if frame is None else np.asarray(frame.to_cartesian(observed))
-        return points[:, None], np.zeros((len(points), 1))
+        return nominal[:, None], np.zeros((len(nominal), 1))
     points, log_weights = measurements.place(measurements.fixed_normals(count))
     return np.swapaxes(points, 0, 1), np.asarray(log_weights).T - np.log(count)
 
 
 def _log_outlier_density(
-    observed: np.ndarray, covariance: np.ndarray | None, frame: SkyFrame | None, typical: np.ndarray
+    nominal: np.ndarray, wide: Measurements | None, typical: np.ndarray, survey: Survey | None
 ) -> jax.Array:
-    wide = make_measurements(observed, covariance, frame, OutlierDensity.WIDTH)
-    points, log_weights = _nodes(observed, wide, frame, 128)
-    return jax.device_put(
-        logsumexp(OutlierDensity.around(typical).log_prob(points) + log_weights, 1)
-    )
-
-
-def _remove_motion(points: np.ndarray, moving: np.ndarray) -> tuple[np.ndarray, dict]:
-    motion = np.median(points[:, 3:], 0) * moving
-    at_rest = np.hstack([points[:, :3], points[:, 3:] - motion])
-    speed = scales.typical_radius_and_speed(at_rest)[1]
-    return at_rest, {SYSTEMIC[i]: Normal(motion[i], 3 * speed) for i in np.flatnonzero(moving)}
+    """Like a blob, the contaminants' density is divided by the share that the survey would see."""
+    density, (points, log_weights) = OutlierDensity.around(typical), _nodes(nominal, wide, NODES)
+    logs = logsumexp(density.log_prob(points) + log_weights, 1)
+    if survey is not None and typical.shape[1] == 6:  # other dimensions are refused later
+        drawn = density.sample(np.random.default_rng(0), _OUTLIERS_DRAWN)
+        seen = np.asarray(survey(drawn))
+        logs -= np.log(max(seen.mean(), 1 / _OUTLIERS_DRAWN))
+    return jax.device_put(logs)
 
 
 def _split(points: np.ndarray, membership: Membership) -> list[np.ndarray]:

@@ -17,7 +17,7 @@ from actionmix.models.wishart import TruncatedWishart, log_wishart_mass
 MIN_WIDTH = 0.01
 """The cut on sqrt(B_ii), without which repeated rows make the adaptive posterior improper."""
 
-MIN_WIDTH_IN_PROJECTION = 1.0
+MIN_WIDTH_IF_HIDDEN = 1.0
 """The same when most coordinates are unobserved. Such data cannot resolve thin blobs, and chains
 that wander into them mix several times more slowly."""
 

@@ -10,6 +10,9 @@ from jax.typing import ArrayLike
 
 from actionmix.models.errors import InputError
 
+DISTANCE = 2
+"""Its index among the sky coordinates."""
+
 DistanceKind = Literal["distance", "parallax", "log-distance"]
 
 

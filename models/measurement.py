@@ -20,13 +20,14 @@ from actionmix.models.blocks import column_sums
 from actionmix.models.broad_draws import (
     POSITION_TAIL,
     VELOCITY_TAIL,
+    cartesian_scales,
     heavy_tailed,
+    sky_scales,
     with_radial_orbits,
 )
-from actionmix.models.frames import SkyFrame
+from actionmix.models.frames import DISTANCE, SkyFrame
 from actionmix.models.logarithm import log
 
-_DISTANCE = 2  # its index among the sky coordinates
 _LOG_ROOT_TWO_PI = np.log(2 * np.pi) / 2
 
 
@@ -60,7 +61,7 @@ class Measurements:
 
     @property
     def in_projection(self) -> bool:
-        """Whether most stars lack their depth and their motion across the line of sight."""
+        """Whether `mostly_hidden` is owed to the depth and the motion across the line of sight."""
         return (
             self.mostly_hidden
             and self.frame is None
@@ -105,8 +106,8 @@ class Measurements:
         log_weight = column_sums(jnp.stack(terms))
         if self.frame is None:
             return jnp.stack(true, -1), log_weight
-        in_front = self.frame.distance(true[_DISTANCE]) > 0
-        true[_DISTANCE] = jnp.where(in_front, true[_DISTANCE], 1.0)
+        in_front = self.frame.distance(true[DISTANCE]) > 0
+        true[DISTANCE] = jnp.where(in_front, true[DISTANCE], 1.0)
         sky = jnp.stack(true, -1)
         log_weight = jnp.where(in_front, log_weight + self.frame.log_jacobian(sky), IMPOSSIBLE)
         return self.frame.to_cartesian(sky), log_weight
@@ -151,9 +152,9 @@ class Measurements:
             value = self.centre[:, axis] + self.spread[:, axis] * heavy_tailed(normal, tail)
             if self.frame is None or axis == 5:
                 return value
-            if axis == _DISTANCE:
+            if axis == DISTANCE:
                 return self.frame.from_distance(jnp.exp(value))
-            return value / self.frame.distance(true[_DISTANCE])
+            return value / self.frame.distance(true[DISTANCE])
 
         return jax.jvp(draw, (normal,), (jnp.ones_like(normal),))
 
@@ -189,10 +190,10 @@ def make_measurements(
     root = np.linalg.cholesky(np.where(both, covariance, np.eye(observed.shape[1]))) * both
 
     if frame is None:
-        centre, spread, vague = _cartesian_draws(observed, errors)
+        centre, spread, vague = cartesian_scales(observed, errors)
         log_offset = np.zeros(len(observed))
     else:
-        centre, spread, vague, log_offset = _sky_draws(observed, errors, frame)
+        centre, spread, vague, log_offset = sky_scales(observed, errors, frame)
     spread[:, observed.shape[1] // 2 :] *= speed_factor
     loose = ~measured | vague
     arrays = jax.device_put((np.nan_to_num(observed), root, loose, centre, spread, log_offset))
@@ -201,53 +202,3 @@ def make_measurements(
     return Measurements(
         *arrays, frame=frame, noisy_axes=noisy_axes, loose_axes=loose_axes, mostly_hidden=hidden
     )  # type: ignore[misc]
-
-
-def _cartesian_draws(observed: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, ...]:
-    d = observed.shape[1] // 2
-    radius = np.sqrt(np.nansum(observed[:, :d] ** 2, 1))
-    typical = np.median(radius[radius > 0]) if radius.any() else 1.0
-    velocities, sizes = (
-        np.ma.array(x[:, d:], mask=np.isnan(observed[:, d:])) for x in (observed, errors)
-    )
-    middles, noise = np.ma.median(velocities, axis=0).filled(0.0), np.ma.median(sizes, axis=0)
-    best = (noise <= 3 * noise.min()).filled(False)  # proper motions can be far worse than vlos
-    speed = _dispersion((observed[:, d:] - middles)[:, best], errors[:, d:][:, best])
-    centre, spread = np.zeros_like(observed), np.full_like(observed, speed)
-    centre[:, d:], spread[:, :d] = middles, 0.6 * np.hypot(radius, 0.5 * typical)[:, None]
-    return centre, spread, errors > spread
-
-
-def _sky_draws(observed: np.ndarray, errors: np.ndarray, frame: SkyFrame) -> tuple[np.ndarray, ...]:
-    q = observed[:, _DISTANCE]
-    scale = 1.0 if frame.distance_kind == "log-distance" else q
-    sharp = np.isfinite(q) & (errors[:, _DISTANCE] < 0.25 * scale)
-    distances = np.asarray(frame.distance(np.where(sharp, q, 1.0)))
-    typical = np.median(distances[sharp]) if sharp.any() else np.linalg.norm(frame.sun_position)
-    with np.errstate(invalid="ignore"):  # a vague distance still says roughly where to look
-        rough = np.asarray(frame.distance(np.maximum(q, errors[:, _DISTANCE])))
-    hinted = np.isfinite(q) & (frame.distance_kind != "log-distance")
-    distances = np.where(sharp, distances, np.where(hinted, rough, typical))
-
-    reflex = -np.asarray(frame.axes(observed[:, 0], observed[:, 1])) @ np.asarray(
-        frame.sun_velocity
-    )
-    to_speed = np.stack([distances, distances, np.ones_like(distances)], 1)
-    speeds = np.where(sharp[:, None] | [False, False, True], observed[:, 3:] * to_speed, np.nan)
-    speed = _dispersion(speeds - reflex, errors[:, 3:] * to_speed)
-
-    centre, spread = np.zeros_like(observed), np.full_like(observed, speed)
-    centre[:, _DISTANCE], spread[:, _DISTANCE], centre[:, 3:] = np.log(distances), 0.9, reflex
-    vague = np.column_stack([np.zeros((len(q), 2), bool), ~sharp, errors[:, 3:] * to_speed > speed])
-    # Dividing out the Jacobian at the measured point makes this a density in (x, v).
-    nominal = np.where(sharp[:, None], np.nan_to_num(observed), 1.0)
-    complete = sharp & np.isfinite(observed).all(1)
-    return centre, spread, vague, np.where(complete, -np.asarray(frame.log_jacobian(nominal)), 0.0)
-
-
-def _dispersion(velocities: np.ndarray, errors: np.ndarray) -> float:
-    """A robust one-dimensional dispersion, from the components that are measured best."""
-    known = np.isfinite(velocities)
-    sizes, errors = np.abs(velocities[known]), errors[known]
-    best = sizes[errors <= np.quantile(errors, 1 / 3)] if len(sizes) else sizes
-    return float(1.48 * np.median(best[best > 0])) if best.any() else 1.0

@@ -120,6 +120,14 @@ class OutlierDensity:
         width = max(1.48 * np.median(np.abs(logs - np.median(logs))), 0.3)
         return cls(float(np.median(logs)), float(width), middle, float(cls.WIDTH * dispersion))
 
+    def sample(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        """Cartesian points (count, 2d)."""
+        normals = rng.normal(size=(2, count, len(self.velocity)))
+        radii = np.exp(self.log_radius + self.log_radius_width * rng.standard_t(4, (count, 1)))
+        positions = radii * normals[0] / np.linalg.norm(normals[0], axis=1, keepdims=True)
+        speeds = self.speed * np.sqrt(4 / rng.chisquare(4, (count, 1)))
+        return np.hstack([positions, self.velocity + speeds * normals[1]])
+
     def log_prob(self, points: np.ndarray) -> np.ndarray:
         """The log density at Cartesian points (..., 2d)."""
         positions, velocities = np.split(points, 2, axis=-1)

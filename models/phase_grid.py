@@ -13,7 +13,8 @@ from jax import Array
 from actionmix.models import blobs
 from actionmix.models.mocks.orientation import Stars, orient
 from actionmix.models.potentials import Values
-from actionmix.models.problem import SYSTEMIC, Problem
+from actionmix.models.problem import Problem
+from actionmix.models.systemic import SYSTEMIC
 
 _SPEEDS = np.geomspace(0.02, 10, 36)[:, None]  # over the circular speed at the typical radius
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)

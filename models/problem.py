@@ -20,6 +20,7 @@ from actionmix.models.measurement import Measurements
 from actionmix.models.membership import Membership
 from actionmix.models.potentials import Potential, Values
 from actionmix.models.selection import Nodes, Selection, log_selected_shares
+from actionmix.models.systemic import at_rest, by_axis
 
 ActionFunction = Callable[[Values, Array, Array], Mapping[str, Array]]
 """(values, positions, velocities) -> actions by name, with J or J_r infinite if unbound."""
@@ -27,7 +28,6 @@ ActionFunction = Callable[[Values, Array, Array], Mapping[str, Array]]
 _STATIC = {"static": True}
 
 ALPHA = "alpha"
-SYSTEMIC = ("systemic_vx", "systemic_vy", "systemic_vlos")
 
 
 class Located(NamedTuple):
@@ -35,14 +35,6 @@ class Located(NamedTuple):
 
     u: Array
     log_factor: Array
-
-
-def at_rest(values: Values, points: Array) -> tuple[Array, Array]:
-    """Positions and velocities of points (n, 2d), less any systemic velocity."""
-    positions, velocities = jnp.split(points, 2, axis=-1)
-    if any(name in values for name in SYSTEMIC):
-        velocities -= jnp.array([values.get(name, 0.0) for name in SYSTEMIC])
-    return positions, velocities
 
 
 @jax.tree_util.register_dataclass
@@ -72,6 +64,8 @@ class Problem:
     """The table from which radial actions are interpolated, if they are."""
     located: Located | None = None
     """The points' blob coordinates, where no parameter that they depend on can change."""
+    motion: dict[str, Array] = field(default_factory=dict)
+    """For each sampled component of the systemic velocity, the range in which to start."""
 
     def __len__(self) -> int:
         return len(self.points)
@@ -96,13 +90,13 @@ class Problem:
         """The same problem with these parameters held at these values."""
         priors = {name: prior for name, prior in self.priors.items() if name not in values}
         held = {name: np.float64(value) for name, value in values.items()}
-        return replace(self, priors=priors, fixed={**self.fixed, **held})
+        motion = {name: ends for name, ends in self.motion.items() if name not in values}
+        return replace(self, priors=priors, fixed={**self.fixed, **held}, motion=motion)
 
     def place(self, values: Values, normals: Array) -> tuple[Array, Array]:
         """`Measurements.place`, with loose velocities drawn in the system's rest frame."""
         assert self.measurements is not None
-        motion = {axis: values[name] for axis, name in enumerate(SYSTEMIC, 3) if name in values}
-        return self.measurements.moving(motion).place(normals)
+        return self.measurements.moving(by_axis(values)).place(normals)
 
     def actions(self, values: Values, points: Array) -> Mapping[str, Array]:
         """The actions of points (n, 2d), by name."""
@@ -148,7 +142,8 @@ class Problem:
     def log_shares(self, values: Values) -> tuple[Array, Array | None]:
         """`Membership.log_shares`, with each star's own selection factor."""
         shares, outlier = self.membership.log_shares(values)
-        return shares + (0.0 if self.selection is None else self.selection.log_at_stars), outlier
+        seen = 0.0 if self.selection is None else self.selection.log_at_stars
+        return shares + seen, None if outlier is None else outlier + seen
 
     def log_terms(self, values: Values, densities: Array) -> Array:
         """From `log_densities` (population, ..., N) to the terms of each star's likelihood.

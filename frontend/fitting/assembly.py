@@ -13,7 +13,8 @@ from actionmix.inference.draws import Run
 from actionmix.models.actions import radial_phases
 from actionmix.models.blobs import IMPOSSIBLE
 from actionmix.models.potentials import is_built_in
-from actionmix.models.problem import Problem, at_rest
+from actionmix.models.problem import Problem
+from actionmix.models.systemic import at_rest
 from actionmix.preparation import Setup
 from actionmix.recording import model_metadata, observed_data
 from actionmix.results import Result

@@ -6,7 +6,7 @@ import xarray as xr
 from actionmix.inference.draws import Draws
 from actionmix.models.mocks.orientation import Stars
 from actionmix.models.phase_grid import Galaxy, anisotropy, draw_stars
-from actionmix.models.problem import SYSTEMIC
+from actionmix.models.systemic import SYSTEMIC
 from actionmix.preparation import Setup
 
 _REPLICAS, _STARS = 200, 30_000

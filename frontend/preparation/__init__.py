@@ -8,7 +8,7 @@ import numpy as np
 
 from actionmix.catalogue import Catalogue, read_catalogue
 from actionmix.inference.start import Start, UnboundStarsError, find_start
-from actionmix.models.building import make_problem
+from actionmix.models.building import NODES, make_problem
 from actionmix.models.errors import InputError
 from actionmix.models.potentials import Potential, PotentialLike, get_potential
 from actionmix.models.precision import require_float64
@@ -124,7 +124,7 @@ def prepare(stars: Any, potential: PotentialLike, options: Mapping[str, Any]) ->
     membership, names = read_populations(catalogue, kept, len(observed) - len(stars), options)
 
     passed = {name: options[name] for name in _PASSED_ON if name in options}
-    if not stars.is_exact and len(observed) * passed.get("nodes", 128) > _MAX_POINTS:
+    if not stars.is_exact and len(observed) * passed.get("nodes", NODES) > _MAX_POINTS:
         raise InputError(
             f"{len(observed)} stars with errors need too many integration nodes: give --nodes "
             f"{_MAX_POINTS // len(observed)} or fewer."

@@ -27,8 +27,8 @@ class Gibbs(MCMCKernel):
     """A kernel for the posterior of `action_mixture(problem)`, for use in `numpyro.infer.MCMC`.
 
     Blobs get conjugate updates, and the potential an adaptive Metropolis step with the labels
-    summed out. With measurement errors it samples each star's true coordinates, so it does not
-    depend on the problem's integration nodes. It finds its own start; `run` needs only a key.
+    summed out. With measurement errors it samples each star's true coordinates, and needs the
+    problem's integration nodes only to find its start. `run` needs only a key.
     """
 
     sample_field = "z"

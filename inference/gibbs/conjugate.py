@@ -63,8 +63,8 @@ def draw_order(key: Array, counts: Array, alpha: Array, parity: Array) -> Array:
 
 
 def draw_log_weights(key: Array, counts: Array, alpha: Array) -> Array:
-    """v_k ~ Beta(1 + N_k, alpha + N_>k)."""
-    shapes = jnp.stack([1 + counts, alpha + blobs.counts_after(counts)])[..., :-1]
+    """From sticks drawn given the labels."""
+    shapes = jnp.stack(blobs.stick_shapes(counts, alpha))[..., :-1]
     logs = sample_log_gamma(key, shapes)
     return blobs.stick_log_weights(*(logs - jnp.logaddexp(*logs)))
 

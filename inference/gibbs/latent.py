@@ -10,7 +10,8 @@ from jax import Array
 from actionmix.models.actions import is_bound
 from actionmix.models.blobs import IMPOSSIBLE
 from actionmix.models.potentials import Values
-from actionmix.models.problem import Located, Problem, at_rest
+from actionmix.models.problem import Located, Problem
+from actionmix.models.systemic import at_rest
 
 _REACHES = np.array([1.0, 1.0, 0.8, 0.5, 0.15])
 _REACHES_IF_HIDDEN = np.array([1.0, 1.0, 0.9, 0.9, 0.7])
@@ -59,9 +60,8 @@ def move(
     pick, choice = jax.random.uniform(uniform_key, (2, len(problem)))
     reach = jnp.asarray(reaches)[(pick * len(reaches)).astype(int), None]
     shape = (stars.normals.shape[1], offers + 1, len(problem))
-    fresh = reach * jnp.moveaxis(
-        jax.random.normal(normal_key, shape, jnp.float32), 0, -1
-    )  # for speed
+    noise = jax.random.normal(normal_key, shape, jnp.float32)  # faster than 64 bits
+    fresh = reach * jnp.moveaxis(noise, 0, -1)
     hub = jnp.sqrt(1 - reach**2) * stars.normals + fresh[0]
     normals = jnp.sqrt(1 - reach**2) * hub + fresh[1:]
 

@@ -13,13 +13,14 @@ from jax import Array
 from actionmix.inference.chart import Chart
 from actionmix.inference.gibbs import conjugate, latent, metropolis
 from actionmix.inference.gibbs.selected import walk_blobs
-from actionmix.inference.start import Start, dispersed_position
+from actionmix.inference.start import Start, disperse
 from actionmix.models import blobs
 from actionmix.models.blobs import Mixture
 from actionmix.models.df_priors import AdaptivePrior, PaperPrior, broad_mixture
 from actionmix.models.membership import is_membership_parameter
-from actionmix.models.problem import ALPHA, SYSTEMIC, Problem
+from actionmix.models.problem import ALPHA, Problem
 from actionmix.models.selection import Nodes
+from actionmix.models.systemic import SYSTEMIC
 
 
 class State(NamedTuple):
@@ -40,8 +41,7 @@ class State(NamedTuple):
 def init(problem: Problem, start: Start, key: Array, warmup: int) -> State:
     """A dispersed start. The first sweep fills in what depends on the actions."""
     key, position_key, mixture_key, star_key = jax.random.split(key, 4)
-    position = dispersed_position(problem, start, position_key)
-    values = Chart(problem, problem.free).values(position, problem.fixed)[0]
+    position, values = disperse(problem, start, position_key)
     scale = start.scatter * min(1.0, (30 / len(problem)) ** 0.5)
     walkers = {}
     for block, names in _blocks(problem).items():

@@ -51,7 +51,7 @@ class Factors(NamedTuple):
 def expected_forms(df: DFPrior, alpha: Array, fit: Assignment) -> tuple[Array, Array, Factors]:
     """E[ln(weight Normal)] as `blobs.quadratic_forms`, the total KL(q | prior), and the factors."""
     factors = blob_factors(df, fit)
-    taken, left = _stick_shapes(fit.counts, alpha)
+    taken, left = blobs.stick_shapes(fit.counts, alpha)
     log_taken, log_left = digamma(jnp.stack([taken, left])) - digamma(taken + left)
     log_beta = gammaln(taken) + gammaln(left) - gammaln(taken + left)
     sticks = (taken - 1) * log_taken + (left - alpha) * log_left - log_beta - jnp.log(alpha)
@@ -93,7 +93,7 @@ def draw_sites(key: Array, df: DFPrior, alpha: Array, fit: Assignment) -> dict[s
     """A draw of the DF's sites in `action_mixture(..., leftover=True)`."""
     stick_key, centre_key, precision_key, spread_key = jax.random.split(key, 4)
     factors = blob_factors(df, fit)
-    logs = sample_log_gamma(stick_key, jnp.stack(_stick_shapes(fit.counts, alpha)))
+    logs = sample_log_gamma(stick_key, jnp.stack(blobs.stick_shapes(fit.counts, alpha)))
     root = sample_wishart_root(precision_key, factors.nu, factors.inverse_scales, df.t_min)
     normals = jax.random.normal(centre_key, factors.centres.shape)
     centres = factors.centres + jnp.matvec(jnp.linalg.cholesky(factors.centre_covariances), normals)
@@ -103,10 +103,6 @@ def draw_sites(key: Array, df: DFPrior, alpha: Array, fit: Assignment) -> dict[s
         return sites | {"centres": jnp.clip(centres, -edge, edge)}
     spread = df.spread_given(fit.active, factors.precisions).sample(spread_key)
     return sites | {"centres": centres, "spread": spread}
-
-
-def _stick_shapes(counts: Array, alpha: Array) -> tuple[Array, Array]:
-    return 1 + counts, alpha + blobs.counts_after(counts)
 
 
 def _wishart(nu: Array, inverse_scales: Array, t_min: Array | None) -> tuple[Array, Array, Array]:

@@ -1,7 +1,8 @@
 """The posterior of the potential from the variational evidence, by adaptive importance sampling.
 
 Each round computes the evidence at a few dozen points, interpolates it, and moves a Gaussian
-proposal towards the interpolated posterior. The prior and the escape speed enter exactly.
+proposal towards the interpolated posterior. The prior enters exactly, and so does the need to
+bind every star; a star with errors is judged by its slowest node.
 """
 
 from functools import partial
@@ -21,6 +22,7 @@ from actionmix.inference.variational.ascent import make_trial
 from actionmix.inference.variational.factors import Assignment, draw_sites
 from actionmix.inference.variational.search import Reference, find_reference
 from actionmix.models.df_priors import DFPrior
+from actionmix.models.errors import InputError
 from actionmix.models.model import mixture_from_sites
 from actionmix.models.problem import Problem
 
@@ -80,6 +82,11 @@ def fit_potential(problem: Problem, start: Start, seed: int, runner: Runner) -> 
         evidences = np.concatenate([np.zeros(0), *runner.map(evaluate, tasks)])
         design, evidences = design[np.isfinite(evidences)], evidences[np.isfinite(evidences)]
         if len(design) < small // 2:  # the proposal is almost wholly forbidden
+            if not np.abs(state["root"]).max() > 1e-12:
+                raise InputError(
+                    "Method vb finds no potential with a finite evidence near its start: check "
+                    "the priors, or use method gibbs."
+                )
             state["root"] = state["root"] / 3
             continue
 

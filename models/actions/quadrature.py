@@ -32,14 +32,19 @@ class Orbits(NamedTuple):
     bound: Array
 
 
+def escape_energy(potential: Potential, prepared: Any) -> Array:
+    """Phi at `FAR`; infinite where a well without a rim overflows there."""
+    rim = potential.evaluate(jnp.asarray(FAR), prepared)
+    return jnp.where(jnp.isnan(rim), jnp.inf, rim)
+
+
 def open_orbits(potential: Potential, prepared: Any, r: Array, speed2: Array, L: Array) -> Orbits:
     """Give circular orbits, and stars at a turning point, 1/1000 of their speed radially.
 
     An unbound star is swapped for a harmless bound one and flagged.
     """
     phi = potential.evaluate(r, prepared)
-    escape = potential.evaluate(jnp.asarray(FAR), prepared)
-    room = jnp.where(jnp.isnan(escape), jnp.inf, escape) - phi
+    room = escape_energy(potential, prepared) - phi
     bound = speed2 / 2 < room
     speed2 = jnp.where(bound, speed2, jnp.minimum(room, jnp.abs(phi)))
     L = jnp.maximum(jnp.where(bound, L, 0.0), 1e-12 * r * jnp.sqrt(speed2))

@@ -3,9 +3,11 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
+from actionmix.models import get_potential, make_problem
 from actionmix.models.frames import SkyFrame
 from actionmix.models.measurement import make_measurements
 from actionmix.models.membership import OutlierDensity
+from actionmix.models.selection import Survey
 
 RNG = np.random.default_rng(0)
 
@@ -97,3 +99,37 @@ def test_draws_along_radial_orbits_integrate_an_anisotropic_gaussian(transverse)
     width = np.sqrt(cos2 + transverse**2 * (1 - cos2) + 0.2**2)
     along = stats.norm.pdf(z) * np.nan_to_num(stats.norm.pdf(observed[:, 5], 0, width), nan=1.0)
     assert_allclose(integral(measurements, log_f, 2**16), np.trapezoid(along, z, axis=0), rtol=0.03)
+
+
+def test_contaminants_in_projection_have_the_density_of_a_direct_integral():
+    """Their heavy tails reach the fastest draws, which a Gaussian would hide."""
+    observed = np.where([1, 1, 0, 0, 0, 1], RNG.normal(size=(1000, 6)), np.nan)
+    problem = make_problem(
+        *np.hsplit(observed, 2), get_potential("nfw"), member_probability=np.full(1000, 0.5)
+    )
+    density = OutlierDensity.around(problem.measurements.typical_points())
+    z = np.sinh(np.linspace(-9, 9, 1001))[:, None]
+    r = np.sqrt(z**2 + (observed[:, :2] ** 2).sum(1))
+    space = stats.t.pdf(np.log(r), 4, density.log_radius, density.log_radius_width) / r**3
+    along = stats.t.pdf(observed[:, 5], 4, density.velocity[2], density.speed)
+    expected = np.log(np.trapezoid(space, z, axis=0) / (4 * np.pi) * along)
+    errors = problem.membership.log_outlier_density - expected
+    assert abs(errors.mean()) < 0.03
+    assert np.abs(errors).max() < 1
+
+
+def test_under_a_cut_the_contaminants_density_is_divided_by_its_share():
+    points = RNG.normal(size=(400, 6))
+    points = points[np.abs(np.linalg.norm(points[:, :3], axis=1) - 1.5) < 0.5]
+    whole, cut = (
+        make_problem(
+            *np.hsplit(points, 2),
+            get_potential("nfw"),
+            member_probability=np.full(len(points), 0.5),
+            survey=survey,
+        ).membership.log_outlier_density
+        for survey in (None, Survey((1.0, 2.0)))
+    )
+    density = OutlierDensity.around(points)
+    inner, outer = stats.t.cdf(np.log([1, 2]), 4, density.log_radius, density.log_radius_width)
+    assert_allclose(whole - cut, np.log(outer - inner), atol=0.02)
