@@ -34,8 +34,6 @@ def estimates(
 
     def roulette(values: dict) -> float:
         phases = np.asarray(_phases(values, x, v))
-        if np.isnan(phases).any():
-            return np.inf
         return sum(classical.roulette(phases[half]).anderson_darling for half in (inner, ~inner))
 
     found = {"virial": virial} | {

@@ -89,16 +89,14 @@ def scan(
 
     surface = solve(tabled := _with_tables(setups, starts, points[len(points) // 2]))
     if not np.isfinite(surface.log_evidence).any():
+        fastest = stars.rows[np.nansum(stars.velocities**2, 1).argmax()]
         raise InputError(
             f"{stars.source or 'The catalogue'}: every potential of the scan leaves a star "
-            "unbound; the "
-            f"fastest is in row {stars.rows[np.nansum(stars.velocities**2, 1).argmax()]}. Check "
-            "the units, or scan deeper potentials."
+            f"unbound; the fastest is in row {fastest}. Check the units, or scan deeper potentials."
         )
     peak = points[surface.log_evidence.argmax()]
-    if (checked := _with_tables(tabled, starts, peak))[peak.problem].problem.table != tabled[
-        peak.problem
-    ].problem.table:
+    checked = _with_tables(tabled, starts, peak)
+    if checked[peak.problem].problem.table != tabled[peak.problem].problem.table:
         surface = solve(tabled := checked)
 
     result = _assemble(tabled, prior, surface, method, seed)

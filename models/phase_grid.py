@@ -63,4 +63,4 @@ def _cells(galaxy: Galaxy, radii: Array) -> tuple[Array, Array, Array]:
     complete = problem.complete_mixture(galaxy.mixture, problem.selection_nodes(values))
     logs = problem.log_densities(blobs.quadratic_forms(complete), located)
     weights = jax.nn.softmax(logs + jnp.log(galaxy.shares)[:, None, None], axis=None).sum(0)
-    return weights, v_r.ravel(), v_t.ravel()
+    return weights, jnp.ravel(v_r), jnp.ravel(v_t)

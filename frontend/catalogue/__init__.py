@@ -6,7 +6,7 @@ and units (`fields`), and the roles are assembled into a `Catalogue` of one kind
 
 from actionmix.catalogue.catalogue import Catalogue
 from actionmix.catalogue.reader import read_catalogue, read_projected_radii
-from actionmix.catalogue.sky import parse_frame, sky_frame
+from actionmix.catalogue.sky import parse_frame
 from actionmix.catalogue.writer import table_suffix, write_catalogue, write_table
 
 __all__ = [
@@ -14,7 +14,6 @@ __all__ = [
     "parse_frame",
     "read_catalogue",
     "read_projected_radii",
-    "sky_frame",
     "table_suffix",
     "write_catalogue",
     "write_table",

@@ -78,14 +78,14 @@ def assemble(fields: Fields, options: Options) -> Observations:
 
 
 def projected_radii(fields: Fields, options: Options) -> np.ndarray:
-    """The radii on the sky of stars that need have no velocities."""
+    """Radii on the sky, of stars that need no velocities. R may be a magnitude, so comes last."""
     roles = fields.roles
     on_sky = any(roles.has(*pair) for pair in _DIRECTIONS.values())
     _settle(fields, options, None, None)
-    if _has_projected_radius(roles, on_sky):
-        return fields.values("R")
     if not on_sky and roles.has("x", "y"):
         return np.hypot(fields.values("x"), fields.values("y"))
+    if _has_projected_radius(roles, on_sky) and not (on_sky and options.distance is not None):
+        return fields.values("R")
     if not on_sky:
         raise lacking(roles, ["R"], "positions: a projected radius R; x and y; or ra and dec")
     if options.centre is None or fields.distance is None:
@@ -143,11 +143,13 @@ def _projected(fields: Fields, options: Options, position: list[str | None]) -> 
         problem = "a projected radius must be given, and be zero or more"
         refuse_rows(~(observed[:, 0] >= 0), fields.name("R"), problem)
         observed[:, 1] = 0.0
-        _blank_unmeasured(fields, observed, errors)
         if fields.name("R").startswith("r"):
             fields.notes.append(
                 f"{fields.name('R')!r} is taken as the radius on the sky, not in 3-D."
             )
+    if options.centre is not None:
+        fields.notes.append("Its positions are offsets already, so the centre is not applied.")
+    _blank_unmeasured(fields, observed, errors)
     _note_missing(fields, names, observed)
     return Observations("projected", observed, fields.covariance(names, errors))
 

@@ -116,11 +116,10 @@ def _interpret(
 
 def _refuse_unused(options: Options, kind: str, fields: Fields) -> None:
     """An option that has no effect shows that the source is not read as its user expects."""
-    has_directions = bool({"ra", "l"} & fields.taken.keys())
     for option, applies, where in (
         ("frame", kind == "sky", "sky coordinates with a distance for each star"),
         ("distance", kind == "projected", "ra and dec, or a projected radius, with vlos"),
-        ("centre", kind == "projected" and has_directions, "ra and dec, and --distance"),
+        ("centre", kind == "projected", "ra and dec, and --distance"),
     ):
         if getattr(options, option) is not None and not applies:
             raise InputError(

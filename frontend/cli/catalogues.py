@@ -48,9 +48,7 @@ def actions(
             f"Warning: {unbound.sum()} of the stars are unbound and have no actions, the first in "
             f"row {stars.rows[unbound][0]}."
         )
-    table = Table(found)
-    if not stars.units.natural:
-        table = Table(found, units=dict.fromkeys(found, stars.units.label(1, 1)))
+    table = Table(found, units=dict.fromkeys(found, stars.units.label(1, 1) or None))
     if output is not None:
         write_table(table, output)
         tell(f"Saved {output}")

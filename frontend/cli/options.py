@@ -106,7 +106,7 @@ class Model:
     ] = None
     truncation: Annotated[int | None, option("K", "The most blobs in a DF.")] = None
     min_width: Annotated[
-        float | None, option("W", "Adaptive prior: floor on the typical blob width.")
+        float | None, option("W", "Floor on the typical blob width (default 0.01; 1 for dwarfs).")
     ] = None
     j_box: Annotated[float | None, option("J", "Paper prior: the range of the blobs' centres.")] = (
         None
@@ -139,7 +139,7 @@ class Model:
         str | None, option("COLUMN", "Each star's probability of not being a contaminant.")
     ] = None
     half_light_radius: Annotated[
-        str | None, option("R", "Projected half-light radius of a Plummer light profile.")
+        str | None, option("R", "Of a Plummer light profile, on the sky: 0.7, or '16 arcmin'.")
     ] = None
     light: Annotated[
         Path | None, option("FILE", "A photometric catalogue that traces the light.")
@@ -152,7 +152,7 @@ class Model:
             "priors": parsing.priors(given.pop("prior")),
             "fixed": parsing.values(given.pop("fix")),
             "radial_range": parsing.span("--radial-range", self.radial_range),
-            "half_light_radius": parsing.length(self.half_light_radius),
+            "half_light_radius": parsing.on_sky(self.half_light_radius, reading.distance, units),
         }
         if self.light is not None:
             from actionmix.catalogue import read_projected_radii

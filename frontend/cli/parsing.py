@@ -56,6 +56,19 @@ def length(text: str | None) -> float | str | None:
         return text
 
 
+def on_sky(text: str | None, distance: str | None, units: Any) -> float | str | None:
+    """`length`, with an angle turned into one at this distance."""
+    import astropy.units as u
+
+    try:
+        angle = u.Quantity(text).to_value(u.rad)
+    except (TypeError, ValueError):
+        return length(text)
+    if distance is None:
+        raise BadParameter(f"'{text}' is an angle: give the system's --distance too.")
+    return angle * units.as_length(length(distance))
+
+
 def priors(texts: list[str] | None) -> dict[str, Any]:
     """The distributions of --prior."""
     import jax

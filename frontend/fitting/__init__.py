@@ -54,7 +54,7 @@ def fit(
         potential: a name, a sum such as "point-mass+nfw", a `Potential`, or a function Phi(r, ...).
         method: "gibbs" or "nuts" for the joint MCMC, or "vb" for variational Bayes.
         seed: the same seed gives the same result.
-        mass_at: radii at which to report the mass; by default, quantiles of the stars' radii.
+        mass_at: radii at which to report the mass; by default, three among the stars.
         chains, warmup, draws, thinning: for MCMC. Without `draws`, the chains run until they have
             converged, up to a limit.
         client: a Dask client or a scheduler's address, to run the work there.
@@ -107,12 +107,11 @@ def fit(
             )
 
     run = solve(setup := replace(setup, problem=problem))
-    while (
-        problem.table
-        and (checked := with_table_if_accurate(problem, run.central(problem)[0])).table
-        != problem.table
-    ):
-        run = solve(setup := replace(setup, problem=(problem := checked)))
+    while setup.problem.table:  # the table must also be accurate where the posterior turned out
+        checked = with_table_if_accurate(setup.problem, run.central(setup.problem)[0])
+        if checked.table == setup.problem.table:
+            break
+        run = solve(setup := replace(setup, problem=checked))
 
     result = assemble(setup, jax.device_get(run), radii, method, seed)
     for message in result.warnings:
@@ -146,7 +145,7 @@ def _report_radii(setup: Setup, mass_at: Any) -> np.ndarray:
     if setup.stars.dimensions == 1:
         return np.zeros(0)
     if setup.stars.kind == "projected":
-        radii = 4 / 3 * setup.half_light_radius() * np.array([0.5, 1.0, 2.0])
+        radii = 4 / 3 * setup.half_light_radius * np.array([0.5, 1.0, 2.0])
     else:
         radii = np.quantile(setup.radii(), [0.2, 0.5, 0.8])
     return np.unique([float(f"{r:.3g}") for r in radii if r > 0])

@@ -25,7 +25,12 @@ _SAMPLE = ("chain", "draw")
 
 def assemble(setup: Setup, run: Run, radii: np.ndarray, method: str, seed: int) -> Result:
     """Label the draws, derive what the plots need, and run the checks."""
-    stars, draws, projected = _stars(setup, run, seed), run.draws, setup.stars.kind == "projected"
+    everyone, draws, projected = (
+        _stars(setup, run, seed),
+        run.draws,
+        setup.stars.kind == "projected",
+    )
+    stars = everyone.isel(star=slice(len(setup.stars))).assign_coords(star=setup.stars.rows)
     counts = draws.mixture.log_weights.shape[:2]
     coords = {name: np.arange(count) for name, count in zip(_SAMPLE, counts, strict=True)}
 
@@ -60,9 +65,11 @@ def assemble(setup: Setup, run: Run, radii: np.ndarray, method: str, seed: int) 
     )
     metadata["radial_span"] = np.quantile(setup.radii(), [0.01, 0.99]).tolist()
     if projected:
-        members = stars["membership"].values[:, : len(setup.populations)]
+        members = everyone["membership"].values[:, : len(setup.populations)]
         groups["predictions"] = predictions(setup, draws, members, seed)
-        metadata["wolf"] = wolf_estimate(setup, members)
+        metadata["warnings"] += checks.anisotropy_warning(groups["predictions"]["anisotropy"])
+        if wolf := wolf_estimate(setup, members):
+            metadata["wolf"] = wolf
     return Result(groups, metadata)
 
 
@@ -81,8 +88,8 @@ def _mixture(setup: Setup, run: Run) -> xr.Dataset:
 
 
 def _stars(setup: Setup, run: Run, seed: int) -> xr.Dataset:
-    """Each star in one potential: a central one for exact data, else that of one posterior draw."""
-    problem, count = setup.problem, len(setup.stars)
+    """The problem's stars in one potential: a central one for exact data, else one draw's."""
+    problem = setup.problem
     values, mixture = run.central(problem) if problem.measurements is None else run.last(problem)
     points, memberships = run.points, run.memberships
     if problem.measurements is None:
@@ -104,11 +111,11 @@ def _stars(setup: Setup, run: Run, seed: int) -> xr.Dataset:
     names = [*setup.populations, "outlier"][: len(memberships)]
     return xr.Dataset(
         {
-            "coordinates": (("star", "axis"), u[:count]),
-            "radial_phase": ("star", phases[:count]),
-            "membership": (("star", "population"), memberships.T[:count]),
+            "coordinates": (("star", "axis"), u),
+            "radial_phase": ("star", phases),
+            "membership": (("star", "population"), memberships.T),
         },
-        {"star": setup.stars.rows, "axis": list(problem.df.coordinates.names), "population": names},
+        {"axis": list(problem.df.coordinates.names), "population": names},
     )
 
 

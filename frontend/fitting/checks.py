@@ -94,6 +94,13 @@ def coarse_nodes_warning(share: float) -> Iterator[str]:
         )
 
 
+def anisotropy_warning(table: xr.DataArray) -> Iterator[str]:
+    """From its draws (chain, draw, radius). It mixes more slowly than the mass."""
+    r_hats = [diagnose(draws)["r_hat"] for draws in np.moveaxis(table.values, -1, 0)]
+    if (worst := np.nan_to_num(r_hats).max()) > 1.1:
+        yield f"The chains disagree on the anisotropy: R-hat reaches {worst:.2f}. Raise --draws."
+
+
 def _limits(setup: Setup) -> tuple[float, int]:
     return (1.05, 200) if setup.stars.kind == "projected" else (1.02, 400)
 
@@ -119,8 +126,8 @@ def _convergence(setup: Setup, run: Run, radii: np.ndarray) -> Iterator[str]:
         f"{n} ({own['r_hat']:.3f})" for n, own in found.items() if own["r_hat"] > most_r_hat
     ]:
         yield (
-            f"The chains disagree: R-hat is above {most_r_hat} for {', '.join(high)}. Raise "
-            "--warmup and --draws."
+            f"The chains disagree: R-hat is above {most_r_hat} for {', '.join(high)}. "
+            "Raise --warmup and --draws."
         )
     if low := [
         f"{n} ({own['ess_bulk']:.0f})" for n, own in found.items() if own["ess_bulk"] < least_ess
@@ -128,13 +135,13 @@ def _convergence(setup: Setup, run: Run, radii: np.ndarray) -> Iterator[str]:
         yield f"The effective sample size is below {least_ess} for {', '.join(low)}. Raise --draws."
     if stuck := [name for name in run.draws.values if np.isnan(found[name]["r_hat"])]:
         yield (
-            f"R-hat and the effective sample size are unknown for {', '.join(stuck)}. Raise "
-            "--draws."
+            f"R-hat and the effective sample size are unknown for {', '.join(stuck)}. "
+            "Raise --draws."
         )
     if (diverging := np.mean(run.draws.statistics.get("diverging", 0))) > 0.01:
         yield (
-            f"{diverging:.0%} of the NUTS trajectories diverged: check the result with method "
-            "gibbs."
+            f"{diverging:.0%} of the NUTS trajectories diverged: "
+            "check the result with method gibbs."
         )
 
 
@@ -160,14 +167,14 @@ def _blobs(setup: Setup, draws: Draws, stars: xr.Dataset) -> Iterator[str]:
     df = setup.problem.df
     if np.mean(np.exp(draws.mixture.log_weights[..., -1]).max(-1) * len(setup.problem) > 1) > 0.2:
         yield (
-            f"The truncation binds: the last of the {df.truncation} blobs holds stars. Raise "
-            "--truncation."
+            f"The truncation binds: the last of the {df.truncation} blobs holds stars. "
+            "Raise --truncation."
         )
     if isinstance(df, AdaptivePrior):
         if (np.median(draws.spread, (0, 1)) < 1.5 * MIN_WIDTH**2).any():
             yield (
-                "The blobs' typical width is at its floor: look for repeated rows or stars on one "
-                "orbit."
+                "The blobs' typical width is at its floor: "
+                "look for repeated rows or stars on one orbit."
             )
     elif np.nanmax(np.abs(stars["coordinates"])) > np.max(df.j_box):
         yield "Some actions lie outside the paper prior's box: raise --j-box."

@@ -10,24 +10,26 @@ from actionmix.models.systemic import SYSTEMIC
 from actionmix.preparation import Setup
 
 _REPLICAS, _STARS = 200, 30_000
+_FEWEST = 10  # members with a velocity; fewer get no replicas
 _NEIGHBOURS = 50  # a real star's twin is one of this many replica stars on either side in R
 _ANISOTROPY_DRAWS = 1000
 _ANISOTROPY_RADII = np.geomspace(0.15, 6, 12)  # in projected half-light radii
 _STATISTICS = ("surface_density", "dispersion", "kurtosis")
 
 
-def wolf_estimate(setup: Setup, members: np.ndarray) -> dict[str, float]:
+def wolf_estimate(setup: Setup, members: np.ndarray) -> dict[str, float] | None:
     """M(<4/3 R_e) = 4 <sigma^2> R_e / G (Wolf et al. 2010), with the errors' variance taken off.
 
-    `members` (stars, populations) are the posterior memberships.
+    `members` (stars, populations) are the posterior memberships, the added stars' included.
     """
     velocities, errors = _spectra(setup)
-    weights = members.sum(1) * np.isfinite(velocities)
+    weights = members[: len(velocities)].sum(1) * np.isfinite(velocities)
+    if weights.sum() < 1.5:
+        return None
     offsets = np.nan_to_num(velocities - np.average(np.nan_to_num(velocities), weights=weights))
     variance = max(float(np.average(offsets**2 - errors**2, weights=weights)), 0.0)
-    size = setup.half_light_radius()
-    mass = 4 * variance * size / setup.stars.units.G
-    return {"r": 4 / 3 * size, "mass": mass, "dispersion": variance**0.5}
+    mass = 4 * variance * setup.half_light_radius / setup.stars.units.G
+    return {"r": 4 / 3 * setup.half_light_radius, "mass": mass, "dispersion": variance**0.5}
 
 
 def predictions(setup: Setup, draws: Draws, members: np.ndarray, seed: int) -> xr.Dataset:
@@ -38,7 +40,7 @@ def predictions(setup: Setup, draws: Draws, members: np.ndarray, seed: int) -> x
 
 def _anisotropy(setup: Setup, draws: Draws, shares: np.ndarray) -> xr.DataArray:
     """Every chain is thinned alike, so that R-hat can be found."""
-    radii = setup.half_light_radius() * _ANISOTROPY_RADII
+    radii = setup.half_light_radius * _ANISOTROPY_RADII
     chains, length = draws.mixture.log_weights.shape[:2]
     kept = np.arange(0, length, -(-chains * length // _ANISOTROPY_DRAWS))
     table = [
@@ -55,12 +57,16 @@ def _replicas(
     velocities, errors = _spectra(setup)
     velocities = velocities - np.mean({**setup.problem.fixed, **draws.values}.get(SYSTEMIC[2], 0))
     light = np.hypot(*setup.measured_points()[:, :2].T)
-    brightness = np.append(members.sum(1), np.ones(len(setup.added_radii)))
-    likely = np.flatnonzero((members.sum(1) > 0.5) & np.isfinite(velocities))
+    brightness = members.sum(1)
+    usable = (brightness > 0.5) & (light > 0)
+    likely = np.flatnonzero(usable[: len(velocities)] & np.isfinite(velocities))
     R, velocities, errors = light[likely], velocities[likely], errors[likely]
-    edges = np.unique(np.quantile(R, np.linspace(0, 1, int(np.clip(len(R) // 100, 3, 12)) + 1)))
+    if len(R) < _FEWEST or not np.ptp(R):
+        return xr.Dataset()
+    levels = np.linspace(0, 1, int(np.clip(len(R) // 100, 3, 12)) + 1)
+    edges = np.unique(np.quantile(R, levels, method="lower"))  # so that no bin is empty
     bins = np.digitize(R, edges[1:-1])
-    edges[-1] = np.quantile(R[edges[-2] <= R], 0.75)  # the outermost stars would set the last area
+    edges[-1] = np.quantile(R[edges[-2] < R], 0.75)  # the outermost stars would set the last area
 
     def statistics(light: np.ndarray, velocities: np.ndarray) -> np.ndarray:
         shares = np.histogram(light, edges, weights=brightness)[0] / brightness.sum()

@@ -13,7 +13,6 @@ from scipy.ndimage import gaussian_filter
 from actionmix.plots.style import enclosing_levels, legend, literal, panels
 from actionmix.results import Result, Scan
 from actionmix.results.scans import CANDIDATE
-from actionmix.results.summaries import cell_edges
 
 _DEPTH = 8
 
@@ -113,7 +112,7 @@ def _is_skewed(result: Result | Scan, name: str) -> bool:
 
 
 def _widths(centres: np.ndarray) -> np.ndarray:
-    return np.diff(cell_edges(centres)) if len(centres) > 1 else np.ones(1)
+    return np.gradient(centres) if len(centres) > 1 else np.ones(1)
 
 
 def _density(
@@ -136,8 +135,7 @@ def _density(
             [(e[1:] + e[:-1]) / 2 for e in edges],
             gaussian_filter(mass / mass.sum(), smoothing),
         )
-    widths = [np.gradient(c) if len(c) > 1 else np.ones(1) for c in centres]
-    return centres, mass / np.prod(np.meshgrid(*widths, indexing="ij"), axis=0)
+    return centres, mass / np.prod(np.meshgrid(*map(_widths, centres), indexing="ij"), axis=0)
 
 
 def _span(curves: list[tuple[list[np.ndarray], np.ndarray]]) -> tuple[float, float]:

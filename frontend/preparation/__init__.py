@@ -14,7 +14,7 @@ from actionmix.models.potentials import Potential, PotentialLike, get_potential
 from actionmix.models.precision import require_float64
 from actionmix.models.problem import Problem
 from actionmix.models.selection import Survey
-from actionmix.preparation.light import radii_to_add
+from actionmix.preparation.light import half_light_radius, radii_to_add
 from actionmix.preparation.options import ModelOptions, given_options
 from actionmix.preparation.populations import read_member_probability, read_populations
 from actionmix.units import Units
@@ -47,8 +47,8 @@ class Setup:
     notes: list[str]
     added_radii: np.ndarray
     refinement: float
-    stated_size: float | None
-    """The half-light radius, if the user gave it."""
+    half_light_radius: float
+    """On the sky, before any cut; NaN unless the catalogue is projected."""
 
     @property
     def potential(self) -> Potential:
@@ -67,16 +67,6 @@ class Setup:
         """Cartesian coordinates as measured, NaN where missing, with the added stars last."""
         points = np.hstack([self.stars.positions, self.stars.velocities])
         return _with_positions(points, None, None, self.added_radii)[0]
-
-    def half_light_radius(self) -> float:
-        """In projection: as stated, or else the median radius of the likely members."""
-        if self.stated_size is not None:
-            return self.stated_size
-        members = self.problem.membership.member_probability
-        known = None if members is None else np.asarray(members)[: len(self.stars)]
-        weights = np.append(_likely_members(self.stars, known), np.ones(len(self.added_radii)))
-        radii = np.hypot(*self.measured_points()[:, :2].T)
-        return float(np.quantile(radii, 0.5, weights=weights, method="inverted_cdf"))
 
     def start(self) -> Start:
         """`find_start`, naming an unbindable star by its row."""
@@ -106,14 +96,16 @@ def prepare(stars: Any, potential: PotentialLike, options: Mapping[str, Any]) ->
     survey = _survey(catalogue, options)
     kept, notes = _inside(catalogue, survey)
     stars = catalogue if kept.all() else catalogue[kept]
-    members = read_member_probability(catalogue, kept, options)
+    everyone = read_member_probability(catalogue, options)
+    members = None if everyone is None else everyone[kept]
 
-    observed, covariance, radii = stars.observed, stars.covariance, np.zeros(0)
+    observed, covariance, radii, size = stars.observed, stars.covariance, np.zeros(0), np.nan
     if projected:
-        if options.get("symmetry") == "axisymmetric":
-            raise InputError("A line-of-sight catalogue takes a spherical DF: drop --symmetry.")
-        span = (survey and survey.radial_range) or (0.0, np.inf)
-        radii, note = radii_to_add(stars, _likely_members(stars, members), span, options)
+        _check_projected(catalogue, options)
+        likely = _likely_members(catalogue, everyone)
+        size = half_light_radius(catalogue, likely, options)
+        span = None if survey is None else survey.radial_range
+        radii, note = radii_to_add(stars, likely[kept], span, options)
         observed, covariance, members = _with_positions(observed, covariance, members, radii)
         notes.append(note)
         options = {**options, "symmetry": "spherical"}
@@ -141,11 +133,6 @@ def prepare(stars: Any, potential: PotentialLike, options: Mapping[str, Any]) ->
         member_probability=members,
         systemic=projected,
         **passed,
-    )
-    size = (
-        stars.units.as_length(options["half_light_radius"])
-        if "half_light_radius" in options
-        else None
     )
     return Setup(
         problem, stars, survey, names, notes, radii, options.get("selection_refinement", 1.0), size
@@ -206,12 +193,23 @@ def _inside(catalogue: Catalogue, survey: Survey | None) -> tuple[np.ndarray, li
     ]
 
 
+def _check_projected(stars: Catalogue, options: Mapping[str, Any]) -> None:
+    if options.get("symmetry") == "axisymmetric":
+        raise InputError("A line-of-sight catalogue takes a spherical DF: drop --symmetry.")
+    if len(lost := stars.rows[np.isnan(stars.observed[:, :2]).any(1)]):
+        raise InputError(
+            f"Row {lost[0]} has no position on the sky ({len(lost)} in all): correct or remove it."
+        )
+
+
 def _likely_members(stars: Catalogue, members: np.ndarray | None) -> np.ndarray:
     """Membership probabilities, with a clip in velocity standing in for those yet to be fitted."""
     if members is None:
         return np.ones(len(stars))
-    offsets = np.abs(stars.observed[:, 5] - np.nanmedian(stars.observed[:, 5]))
-    return np.where(np.isnan(members), ~(offsets > 5 * np.nanmedian(offsets)), members)
+    velocities = np.ma.masked_invalid(stars.observed[:, 5])
+    offsets = np.abs(velocities - np.ma.median(velocities))
+    slow = np.ma.filled(offsets <= 5 * np.ma.median(offsets), True)
+    return np.where(np.isnan(members), slow, members)
 
 
 def _with_positions(

@@ -55,14 +55,12 @@ def read_populations(
     return Membership.from_probabilities(np.vstack([shares, *[shares.mean(0)] * added])), names
 
 
-def read_member_probability(
-    stars: Catalogue, kept: np.ndarray, options: Mapping[str, Any]
-) -> np.ndarray | None:
-    """Each kept star's chance of being a member, NaN where the outlier fraction is to decide."""
+def read_member_probability(stars: Catalogue, options: Mapping[str, Any]) -> np.ndarray | None:
+    """Each star's chance of being a member, NaN where the outlier fraction is to decide."""
     if "membership" not in options:
-        return np.full(kept.sum(), np.nan) if options.get("outliers") else None
-    chances = _numbers(stars, options["membership"])[kept]
-    _refuse(stars.rows[kept], (chances < 0) | (chances > 1), "has a membership outside 0 to 1")
+        return np.full(len(stars), np.nan) if options.get("outliers") else None
+    chances = _numbers(stars, options["membership"])
+    _refuse(stars.rows, (chances < 0) | (chances > 1), "has a membership outside 0 to 1")
     if not (np.nan_to_num(chances, nan=1.0) > 0).any():
         raise InputError("Every membership probability is zero: name another column.")
     return chances

@@ -90,12 +90,14 @@ class Result(Stored):
             summary[name] = [{"r": r, **self._statistics(draws[..., i])} for i, r in enumerate(at)]
         if "predictions" in self.groups:
             table = self.groups["predictions"]["anisotropy"]
+            by_chain = "chain" in table.dims  # a file may hold one draw per replica instead
             inner, outer = table["radius"].values[[0, -1]]
             summary["anisotropy"] = [
-                {"r": r, **self._statistics(self.anisotropy(r), "chain" in table.dims)}
+                {"r": r, **self._statistics(self.anisotropy(r), by_chain)}
                 for r in at
                 if inner <= r <= outer
             ]
+        if "wolf" in self.metadata:
             wolf = self.metadata["wolf"]
             summary["wolf"] = wolf | {"fitted": self._statistics(self.enclosed_mass(wolf["r"]))}
         return summaries.plain_data(summary)

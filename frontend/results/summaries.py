@@ -91,8 +91,8 @@ def describe_model(metadata: Mapping[str, Any]) -> list[str]:
     df, units = metadata["df_prior"], metadata["parameter_units"]
     lines = [
         f"{metadata['potential']} potential, {metadata['n_stars']} stars, {df['name']} DF prior "
-        f"({df['geometry']}, up to {df['truncation']} blobs), method {metadata['method']}, seed "
-        f"{metadata['seed']}",
+        f"({df['geometry']}, up to {df['truncation']} blobs), "
+        f"method {metadata['method']}, seed {metadata['seed']}",
         *(
             f"  {name} ~ {prior['text']} {units.get(name, '')}".rstrip()
             for name, prior in metadata["priors"].items()

@@ -72,7 +72,6 @@ def _find_orbits(potential: Potential, values: Values, J_r: Array, L: Array) -> 
     guide, size = _invert_rising(
         lambda r: r * jnp.sqrt(jnp.maximum(potential.circular_speed_squared(r, values), 0.0)),
         jnp.stack([jnp.maximum(L, 1e-6 * total), total]),
-        jnp.asarray(1 / FAR),
     )
 
     def action(swing: Array) -> Array:
@@ -91,7 +90,7 @@ def _find_orbits(potential: Potential, values: Values, J_r: Array, L: Array) -> 
     return guide, jax.lax.while_loop(lambda s: ~s[1] & (s[2] < 12), improve, start)[0]
 
 
-def _invert_rising(rising: Callable[[Array], Array], targets: Array, innermost: Array) -> Array:
+def _invert_rising(rising: Callable[[Array], Array], targets: Array) -> Array:
     """The radii where a rising function meets its targets: bisection, then Newton in ln r."""
 
     def halve(_: int, ends: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -99,7 +98,7 @@ def _invert_rising(rising: Callable[[Array], Array], targets: Array, innermost: 
         below = jax.lax.stop_gradient(rising(middle)) < targets
         return jnp.where(below, middle, ends[0]), jnp.where(below, ends[1], middle)
 
-    ends = jnp.full_like(targets, innermost), jnp.full_like(targets, FAR)
+    ends = jnp.full_like(targets, 1 / FAR), jnp.full_like(targets, FAR)
     r = jax.lax.fori_loop(0, 24, halve, ends)[0]
     value, slope = jax.jvp(rising, (r,), (r,))
     return r * (1 + (targets - value) / slope)

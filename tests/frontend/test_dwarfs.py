@@ -1,0 +1,135 @@
+"""Line-of-sight catalogues: the light, fits against a known truth, and samples that say little."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import actionmix as am
+from actionmix.catalogue import read_projected_radii
+from actionmix.cli import parsing
+from actionmix.fitting.assembly import assemble
+from actionmix.inference.draws import Draws, Run
+from actionmix.models.blobs import Mixture
+from actionmix.preparation import prepare
+
+pytestmark = pytest.mark.filterwarnings("ignore::actionmix.ActionmixWarning")
+
+
+@pytest.fixture(scope="module")
+def dwarf():
+    halo = {"potential": "isochrone", "fixed": {"mass": 1e9, "r_s": 0.5}}
+    return am.mock(
+        "spherical", 1500, profile="plummer", scale=0.3, velocity_error=2.0, projected=True, **halo
+    )
+
+
+def test_added_stars_make_an_uneven_sample_follow_the_light(dwarf):
+    R = dwarf.positions[:, 0]
+    uneven = dwarf[np.random.default_rng(0).random(len(R)) < np.where(R < 0.3, 1.0, 0.3)]
+
+    def distance(radii):
+        return stats.kstest(radii, lambda R: R**2 / (R**2 + 0.3**2)).statistic
+
+    assert distance(uneven.positions[:, 0]) > 0.2
+    for light in ({"half_light_radius": "300 pc"}, {"light": R}):
+        setup = prepare(uneven, "isochrone", {"nodes": 1, **light})
+        assert distance(setup.measured_points()[:, 0]) < 0.04
+        assert len(setup.problem) < 1.1 * len(dwarf)
+    with pytest.raises(am.InputError, match="Check its units"):
+        prepare(uneven, "isochrone", {"half_light_radius": 300.0})
+
+
+def test_line_of_sight_velocities_give_the_mass_and_predict_the_data(dwarf, tmp_path):
+    R, vlos = dwarf.observed[:400, [0, 5]].T
+    stars = am.Catalogue.line_of_sight(R, vlos + 55, 2.0, units="kpc,km/s")
+    result = am.fit(
+        stars,
+        "isochrone",
+        fixed={"r_s": 0.5},
+        half_light_radius=0.3,
+        chains=2,
+        draws=150,
+        warmup=100,
+        progress=False,
+    )
+    errors = np.log(result["mass"] / 1e9), result["systemic_vlos"] - 55, result.anisotropy(0.4)
+    for error, widest in zip(errors, (0.2, 1.5, 0.4), strict=True):
+        assert abs(error.mean()) / 3 < error.std() < widest
+    assert [row["r"] for row in result.summary()["anisotropy"]] == [0.2, 0.4, 0.8]
+    assert_allclose(
+        result.summary()["wolf"]["mass"], 4 * (vlos.var() - 4) * 0.3 / 4.30091e-6, rtol=1e-3
+    )
+
+    predicted, observed = (result.groups["predictions"][name] for name in ("predicted", "observed"))
+    assert (abs(predicted.mean("replica") - observed) < 3.5 * predicted.std("replica")).all()
+    result.save(tmp_path / "dwarf.nc")
+    assert len(am.load(tmp_path / "dwarf.nc").plot("projected").axes) == 6
+
+
+def test_a_cut_leaves_the_half_light_radius_as_it_was(dwarf):
+    R, cut = dwarf.positions[:, 0], {"nodes": 1, "radial_range": (0.0, 0.25)}
+    for light in ({}, {"light": R}, {"half_light_radius": np.median(R)}):
+        size = prepare(dwarf, "isochrone", cut | light).half_light_radius
+        assert_allclose(size, np.median(R), rtol=0.005)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"half_light_radius": 0.3, "completeness": lambda R: 1 / (1 + R)}, "already corrects"),
+        ({"half_light_radius": 0.3, "light": np.ones(20)}, "not both"),
+        ({"light": "light.csv"}, "read_projected_radii"),
+        ({"light": [0.1, 0.2]}, "only 2 usable"),
+    ],
+)
+def test_a_light_that_cannot_be_used_is_refused(dwarf, options, message):
+    with pytest.raises(am.InputError, match=message):
+        am.fit(dwarf, "isochrone", **options)
+
+
+def test_a_star_needs_a_place_on_the_sky():
+    stars = am.read_catalogue({"x": [1, np.nan], "y": [0, 1], "vlos": [3, 4]}, "kpc,km/s")
+    with pytest.raises(am.InputError, match="Row 2 has no position"):
+        am.fit(stars, "isochrone")
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("R,g\n1,20\n2,21\n", {}),
+        ("x,y,g,r\n0.6,0.8,20,19\n0,-2,21,20\n", {}),
+        ("ra,dec,B,R\n40,1,20,19\n42,0,21,20\n", {"distance": 180 / np.pi, "centre": "40,0"}),
+    ],
+)
+def test_photometry_gives_radii_and_never_magnitudes(tmp_path, text, options):
+    (tmp_path / "light.csv").write_text(text)
+    assert_allclose(read_projected_radii(tmp_path / "light.csv", "kpc,km/s", **options), [1, 2])
+
+
+def test_a_half_light_radius_may_be_an_angle(dwarf):
+    assert_allclose(parsing.on_sky("30 arcmin", "0.1 Mpc", dwarf.units), 100 * np.radians(0.5))
+    assert parsing.on_sky("300 pc", "100", dwarf.units) == "300 pc"
+
+
+@pytest.mark.parametrize(
+    ("R", "vlos", "has_wolf", "panels"),
+    [
+        ([0.3] * 12, np.arange(12.0), True, 3),
+        ([0.0] * 7 + [0.2] * 2 + [0.3] * 9, np.arange(18.0), True, 6),
+        (np.linspace(0.1, 1, 12), [3.0] + [np.nan] * 11, False, 3),
+    ],
+    ids=["one radius", "ties", "one velocity"],
+)
+def test_draws_for_a_degenerate_sample_still_give_a_result(R, vlos, has_wolf, panels):
+    stars = am.Catalogue.line_of_sight(R, vlos, 2.0, units="kpc,km/s")
+    setup = prepare(stars, "isochrone", {"nodes": 1, "fixed": {"r_s": 0.5}})
+    values = {"mass": np.full((1, 2), 1e9), "systemic_vlos": np.full((1, 2), 5.0)}
+    blob = Mixture(
+        np.zeros((1, 2, 1, 1)), np.zeros((1, 2, 1, 1, 2)), np.tile(np.eye(2), (1, 2, 1, 1, 1, 1))
+    )
+    run = Run(Draws(values, blob, np.ones((1, 2, 1, 2)), {}), None, setup.problem.points[:, 0])
+    result = assemble(setup, run, np.array([0.3]), "gibbs", 0)
+    assert ("Wolf" in str(result)) == has_wolf
+    assert all(np.isfinite(table).all() for table in result.groups["predictions"].values())
+    assert len(result.plot("projected").axes) == panels
