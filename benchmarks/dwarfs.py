@@ -115,11 +115,11 @@ def sensitivity(setting: str, rows: list[Row], default: list[Row]) -> list:
 
 def main() -> None:
     options = campaign.parser(__doc__)
-    options.add_argument("--repeats", type=int, default=5, help="mocks of each of the eight kinds")
+    options.add_argument("--repeats", type=int, default=4, help="mocks of each of the eight kinds")
     options.add_argument(
         "--settings",
         nargs="*",
-        default=["alpha=0.2", "alpha=4", "min_width=0.1", "min_width=2"],
+        default=["alpha=0.2", "alpha=4", "min_width=0.1"],
         help="other DF priors, tried on the first radial and tangential mocks",
     )
     options.add_argument("--chains", type=int)

@@ -119,9 +119,7 @@ def _one_hot_draw(logs: Array, uniforms: Array) -> Array:
     """For each column, a draw from the categorical distribution down its rows."""
     if len(logs) == 1:
         return jnp.ones_like(logs)
-    densities = blobs.relative_densities(logs)[0]
-    left, index = uniforms * column_sums(densities), jnp.zeros(logs.shape[1])
-    for row in densities[:-1]:  # unrolled, this is one pass, and several times faster than cumsum
-        left -= row
-        index += left > 0
+    # Matrix products beat cumsum, and an unrolled sum, which XLA would repeat for every row.
+    running = np.tri(len(logs)) @ blobs.relative_densities(logs)[0]
+    index = column_sums(1.0 * (running[:-1] < uniforms * running[-1]))
     return (index == np.arange(len(logs))[:, None]).astype(float)
