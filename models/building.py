@@ -99,11 +99,11 @@ def make_problem(
         ranges = {**potential.parameters, ALPHA: Parameter()}
     else:
         ranges = dict.fromkeys([*priors, *fixed], Parameter(lower=-np.inf)) | {ALPHA: Parameter()}
-    priors, held = settle(
+    sampled, held = settle(
         dict.fromkeys(defaults, Parameter(lower=-np.inf)) | ranges, defaults, priors, fixed
     )
 
-    motion = {name: own.within(priors[name]) for name, own in estimates.items() if name in priors}
+    motion = {name: own.within(sampled[name]) for name, own in estimates.items() if name in sampled}
     if measurements is not None:
         measurements = measurements.moving(by_axis(first_guess(held, motion)))
     points, log_weights = _nodes(nominal, measurements, nodes)
@@ -126,7 +126,7 @@ def make_problem(
     problem = Problem(
         jax.device_put(points),
         jax.device_put(log_weights),
-        priors,
+        sampled,
         held,
         df_prior,
         membership,

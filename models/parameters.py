@@ -10,6 +10,7 @@ from numpyro.distributions import Distribution
 
 from actionmix.models.errors import InputError
 from actionmix.models.potentials import Parameter, Potential
+from actionmix.models.priors import Priors
 
 
 def check_names(given: Iterable[str], known: Iterable[str]) -> None:
@@ -60,7 +61,7 @@ def settle(
     defaults: Mapping[str, Distribution],
     priors: Mapping[str, Distribution],
     fixed: Mapping[str, float],
-) -> tuple[dict[str, Distribution], dict[str, np.float64]]:
+) -> tuple[Priors, dict[str, np.float64]]:
     """Give every parameter exactly one of a prior and a value."""
     check_names([*priors, *fixed], ranges)
     for name, prior in priors.items():
@@ -80,5 +81,5 @@ def settle(
     chosen = {name: prior for name, prior in {**defaults, **priors}.items() if name not in fixed}
     if lacking := [name for name in ranges if name not in {*chosen, *fixed}]:
         raise InputError(f"No default exists for {', '.join(lacking)}: give priors= or fixed=.")
-    chosen = jax.tree.map(lambda leaf: np.asarray(leaf, float), chosen)
-    return chosen, {name: checked_value(name, value, ranges[name]) for name, value in fixed.items()}
+    held = {name: checked_value(name, value, ranges[name]) for name, value in fixed.items()}
+    return jax.tree.map(lambda leaf: np.asarray(leaf, float), Priors(chosen)), held

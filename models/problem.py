@@ -8,7 +8,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from numpyro.distributions import Distribution
 
 from actionmix.models import blobs
 from actionmix.models.actions import compute_actions
@@ -19,6 +18,7 @@ from actionmix.models.df_priors import DFPrior
 from actionmix.models.measurement import Measurements
 from actionmix.models.membership import Membership
 from actionmix.models.potentials import Potential, Values
+from actionmix.models.priors import Priors
 from actionmix.models.selection import Nodes, Selection, log_selected_shares
 from actionmix.models.systemic import at_rest, by_axis
 
@@ -50,7 +50,7 @@ class Problem:
     """Cartesian coordinates (N, S, 2d): S = 1 for exact data, else nodes over the errors."""
     log_weights: Array
     """(N, S), with a star's likelihood the sum over its points of weight times f."""
-    priors: dict[str, Distribution]
+    priors: Priors
     fixed: dict[str, Any]
     df: DFPrior
     membership: Membership
@@ -88,7 +88,7 @@ class Problem:
 
     def with_fixed(self, values: Values) -> "Problem":
         """The same problem with these parameters held at these values."""
-        priors = {name: prior for name, prior in self.priors.items() if name not in values}
+        priors = Priors({n: prior for n, prior in self.priors.items() if n not in values})
         held = {name: np.float64(value) for name, value in values.items()}
         motion = {name: ends for name, ends in self.motion.items() if name not in values}
         return replace(self, priors=priors, fixed={**self.fixed, **held}, motion=motion)

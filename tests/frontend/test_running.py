@@ -1,5 +1,8 @@
 """Clusters and checkpoints give the numbers of a plain run."""
 
+import os
+import subprocess
+import sys
 from functools import partial
 
 import numpy as np
@@ -51,6 +54,25 @@ def test_an_interrupted_job_resumes_without_repeating_its_work(name, tmp_path, m
     assert_array_equal(JOBS[name](checkpoint=tmp_path), expected)
     assert len(rest) <= 0.75 * len(whole)
     assert not saved.exists()
+
+
+def test_another_process_finds_the_same_checkpoint(tmp_path):
+    """NumPyro's own order of a prior's arrays depends on the hash seed."""
+    program = """
+import sys, numpyro, numpyro.distributions as dist, actionmix as am
+from actionmix.running import running
+numpyro.enable_x64()
+stars = am.Catalogue.line_of_sight([0.1, 0.2, 0.3], [1.0, -2.0, 4.0], units="kpc,km/s")
+priors = {"r_s": dist.TruncatedNormal(1.0, 2.0, low=0.1, high=9.0)}
+problem = am.build_problem(stars, "gnfw", nodes=1, priors=priors).with_fixed({"alpha": 2.0})
+with running(problem, None, sys.argv[1], False) as runner:
+    runner.keep({"done": 1})
+    raise SystemExit
+"""
+    for seed in "012":
+        environment = os.environ | {"PYTHONHASHSEED": seed}
+        subprocess.run([sys.executable, "-c", program, tmp_path], env=environment, check=True)
+    assert len(list(tmp_path.iterdir())) == 1
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning")
