@@ -61,11 +61,12 @@ def assemble(setup: Setup, run: Run, radii: np.ndarray, method: str, seed: int) 
         groups["profiles"] = xr.Dataset(profiles(PROFILES, grid), coords | {"radius": grid})
 
     metadata = model_metadata(
-        setup, method, seed, checks.warnings_for(setup, run, radii, method, stars)
+        setup, method, seed, checks.warnings_for(setup, run, radii, method, everyone)
     )
     metadata["radial_span"] = np.quantile(setup.radii(), [0.01, 0.99]).tolist()
     if projected:
         members = everyone["membership"].values[:, : len(setup.populations)]
+        metadata["added_stars"] = len(setup.added_radii)
         groups["predictions"] = predictions(setup, draws, members, seed)
         metadata["warnings"] += checks.anisotropy_warning(groups["predictions"]["anisotropy"])
         if wolf := wolf_estimate(setup, members):

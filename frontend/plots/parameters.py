@@ -105,8 +105,10 @@ def _label(result: Result | Scan, name: str, logarithmic: bool = False) -> str:
 def _is_skewed(result: Result | Scan, name: str) -> bool:
     """Whether a positive scale spans so much that its logarithm is the better axis."""
     row = result.summary()["parameters"][name]
+    prior = result.metadata["priors"].get(name, {}).get("distribution")
     return bool(
-        row["q975"] > 3 * row["q025"] > 0
+        prior != "Uniform"
+        and row["q975"] > 3 * row["q025"] > 0
         and row["q975"] - row["q50"] > 1.5 * (row["q50"] - row["q025"])
     )
 

@@ -80,7 +80,7 @@ def plot_phases(result: Result) -> Figure:
     bins = int(np.clip(len(phases) ** 0.5, 4, 30))
     figure, ((axes,),) = panels(1, 1, width=5.5, height=3.6)
     axes.hist(phases, bins, range=(0, 1), histtype="step", color="C0", linewidth=1.5, zorder=3)
-    if result.metadata["selection"] is None:
+    if result.metadata["selection"] is None and not result.metadata.get("added_stars"):
         axes.axhspan(
             *binom.interval(0.95, max(len(phases), 1), 1 / bins),
             color="0.88",
