@@ -25,11 +25,8 @@ _SAMPLE = ("chain", "draw")
 
 def assemble(setup: Setup, run: Run, radii: np.ndarray, method: str, seed: int) -> Result:
     """Label the draws, derive what the plots need, and run the checks."""
-    everyone, draws, projected = (
-        _stars(setup, run, seed),
-        run.draws,
-        setup.stars.kind == "projected",
-    )
+    draws, projected = run.draws, setup.stars.kind == "projected"
+    everyone = _stars(setup, run, seed)
     stars = everyone.isel(star=slice(len(setup.stars))).assign_coords(star=setup.stars.rows)
     counts = draws.mixture.log_weights.shape[:2]
     coords = {name: np.arange(count) for name, count in zip(_SAMPLE, counts, strict=True)}

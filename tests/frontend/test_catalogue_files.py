@@ -48,7 +48,7 @@ SPELLINGS = {
     "utf-16": CLEAN.encode("utf-16"),
     "utf-16 unmarked": CLEAN.encode("utf-16-le"),
     "code page": ("# caf\xe9\n" + CLEAN).encode("cp1252"),
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
 }
 
 
@@ -101,7 +101,7 @@ def test_every_spelling_reads_as_the_clean_file(read, spelling):
         (HEADER, {}, "no rows"),
         ("", {}, "empty"),
         (bytes(range(256)), {}, "not text"),
-        (gzip.compress(CLEAN.encode())[:-12], {}, "cannot be read"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], {}, "cannot be read"),
         (b"SIMPLE  = damaged", {}, "cannot be read as fits"),
     ],
 )
