@@ -120,7 +120,7 @@ def main() -> None:
         "--settings",
         nargs="*",
         default=["alpha=0.2", "alpha=4", "min_width=0.1"],
-        help="other DF priors, tried on the first radial and tangential mocks",
+        help="other DF priors, each tried on three of the mocks",
     )
     options.add_argument("--chains", type=int)
     options.add_argument("--draws", type=int)
@@ -133,7 +133,7 @@ def main() -> None:
     jobs += [
         {"halo": halo, "orbits": orbits, "seed": 0, "setting": setting}
         for setting in arguments.settings
-        for halo, orbits in itertools.product(HALOS, ("radial", "tangential"))
+        for halo, orbits in (("cusp", "radial"), ("cusp", "tangential"), ("core", "radial"))
     ]
     lengths = {"chains": arguments.chains, "draws": arguments.draws}
     rows = campaign.run("dwarfs", jobs, partial(work, lengths), arguments)
