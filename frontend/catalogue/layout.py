@@ -11,6 +11,7 @@ from actionmix.models.errors import InputError
 from actionmix.units import parse_unit
 
 _DELIMITERS = (";", "\t", "|", ",", None)  # None is any run of white space
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|(DIV/0|VALUE|REF|NUM|NULL|SPILL|CALC|ERROR)!|NAME\?)")
 _WORD = re.compile(r'"([^"]*)"|(\S+(?:\s+[\[(][^\])]*[\])])?)')  # "NGC 104", x [kpc], 1.5
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _RULE = re.compile(r"[-=+|:;,\s]*(?:---|===)[-=+|:;,\s]*")
@@ -28,8 +29,8 @@ class Layout:
 
 
 def is_comment(line: str) -> bool:
-    """Whether a line starts with # (and not with a spreadsheet's #N/A)."""
-    return line.lstrip().startswith("#") and not line.lstrip().startswith("#N/A")
+    """Whether a line starts with # (and not with a spreadsheet's error, such as #DIV/0!)."""
+    return line.lstrip().startswith("#") and not _SPREADSHEET_ERROR.match(line.lstrip())
 
 
 def split(line: str, delimiter: str | None) -> list[str]:

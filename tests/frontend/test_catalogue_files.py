@@ -73,6 +73,7 @@ def test_every_spelling_reads_as_the_clean_file(read, spelling):
         (CLEAN, {"units": None}, "'x' states no unit.*--units"),
         (CLEAN.replace("0.25", "abc"), {}, "Row 2, column 'y': 'abc'"),
         (ROWS.replace("1.5", "abc"), {}, "Row 1, column 'x': 'abc'"),
+        (CLEAN.replace("1.5", "#DIV/0!"), {}, "Row 1, column 'x': '#DIV/0!'"),
         (CLEAN.replace("0.25", "1_0"), {}, "Row 2, column 'y'"),
         (CLEAN.replace("0.25", "inf"), {}, "Row 2, column 'y'.*infinite"),
         (CLEAN.replace(",5,6", ",5"), {}, "Row 2 has 5 cells.*'vz'"),
