@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-SOURCES = $(shell find models inference frontend -name '*.py' | sort)
+SOURCES = $(shell find models inference frontend -name '*.py*' -not -name '*.pyc' | sort)
 
 .PHONY: demo test lint
 
@@ -18,6 +18,7 @@ lint: $(VENV)/.tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy -p actionmix
+	$(BIN)/lint-imports --no-cache
 
 # A strict editable install links each file, which lets mypy see the three folders as one package.
 # It has to be repeated when a file is added.

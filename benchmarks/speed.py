@@ -14,10 +14,10 @@ import numpy as np
 
 import actionmix as am
 from actionmix.inference import exact
+from actionmix.inference.diagnostics.arviz_versions import diagnose
 from actionmix.inference.variational.ascent import ascend, make_trial
 from actionmix.inference.variational.search import k_means_start
 from actionmix.models import compute_actions
-from actionmix.results.arviz_versions import diagnose
 from benchmarks import campaign, surveys
 from benchmarks.campaign import Row
 from benchmarks.tracers import HALO, TRACERS, TRUTH

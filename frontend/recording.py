@@ -7,27 +7,28 @@ import numpy as np
 import xarray as xr
 from numpyro.distributions import Distribution
 
-from actionmix.models.df_priors import PaperPrior
-from actionmix.models.errors import InputError
-from actionmix.models.problem import ALPHA
-from actionmix.models.systemic import SYSTEMIC
-from actionmix.preparation import Setup
-from actionmix.results.summaries import plain_data
+from actionmix.models.df.priors import PaperPrior
+from actionmix.models.parameters import ALPHA, Part
+from actionmix.options.verbs import spelt
+from actionmix.preparation.setup import Setup
+from actionmix.records.summaries import plain_data
 
 _SKY = ("lon", "lat", "distance", "pm_lon", "pm_lat", "vlos")
 
 
 def model_metadata(setup: Setup, method: str, seed: int, warnings: list[str]) -> dict[str, Any]:
     """Everything assumed, in types that JSON can hold."""
-    problem, units, df = setup.problem, setup.stars.units, setup.problem.df
+    problem, labels, sample = setup.problem, setup.labels, setup.observed.sample
+    units, df, held = labels.units, problem.df, problem.roster.view(Part.DF, problem.fixed)
     leaves = {
         name: value for name, value in vars(df).items() if isinstance(value, jax.Array | np.ndarray)
     }
-    if isinstance(df, PaperPrior) and ALPHA in problem.fixed:
-        leaves["alpha_prime"] = problem.fixed[ALPHA] * np.exp(df.log_base_density()[:, 0])
+    if isinstance(df, PaperPrior) and ALPHA in held:
+        leaves["alpha_prime"] = held[ALPHA] * np.exp(df.log_base_density()[:, 0])
     parameter_units = {name: units.label(*p[:3]) for name, p in setup.potential.parameters.items()}
+    parameter_units |= dict.fromkeys(problem.roster.names(Part.MOTION).values(), units.velocity)
     selection = None
-    if (survey := setup.survey) is not None:
+    if (survey := sample.survey) is not None:
         functions = {"completeness": survey.completeness, "function": survey.function}
         selection = {"radial_range": survey.radial_range}
         selection |= {key: getattr(f, "__name__", "custom") for key, f in functions.items() if f}
@@ -36,25 +37,27 @@ def model_metadata(setup: Setup, method: str, seed: int, warnings: list[str]) ->
             "potential": setup.potential.name,
             "G": units.G,
             "units": str(units),
-            "source": setup.stars.source,
-            "n_stars": len(setup.stars),
+            "source": labels.source,
+            "n_stars": len(labels.rows),
             "method": method,
             "seed": seed,
             "priors": {name: describe_prior(problem.priors[name]) for name in problem.free},
             "fixed": problem.fixed,
-            "parameter_units": parameter_units | dict.fromkeys(SYSTEMIC, units.velocity),
+            "parameter_units": parameter_units,
             "df_prior": {
                 "name": df.name,
                 "geometry": df.coordinates.geometry,
                 "truncation": df.truncation,
                 **leaves,
             },
-            "actions": "table" if problem.table else "quadrature",
+            "actions": "table" if problem.finder.is_short_cut else "quadrature",
             "selection": selection,
-            "frame": None if setup.stars.frame is None else vars(setup.stars.frame),
-            "columns": setup.stars.columns,
-            "notes": setup.notes,
-            "warnings": warnings,
+            "frame": None if sample.frame is None else vars(sample.frame),
+            "columns": labels.columns,
+            "notes": list(map(spelt, labels.notes)),
+            "warnings": list(map(spelt, warnings)),
+            "data": setup.kind.name,
+            **setup.observed.facts,
         }
     )
 
@@ -75,16 +78,10 @@ def describe_prior(prior: Distribution) -> dict[str, Any]:
 
 def observed_data(setup: Setup) -> xr.Dataset:
     """The stars as fitted, labelled by their rows in the source."""
-    stars, d = setup.stars, setup.stars.dimensions
-    names = _SKY if stars.kind == "sky" else (*"xyz"[:d], *("vx", "vy", "vz")[:d])
-    variables: dict[str, Any] = {"observed": (("star", "coordinate"), stars.observed)}
-    if stars.covariance is not None:
-        variables["covariance"] = (("star", "coordinate", "other_coordinate"), stars.covariance)
-    return xr.Dataset(variables, {"star": stars.rows, "coordinate": list(names)})
-
-
-def check_count(name: str, value: Any, least: int) -> int:
-    """A whole number no smaller than `least`."""
-    if not isinstance(value, int | np.integer) or not least <= value < 2**32:
-        raise InputError(f"{name} is {value!r}: give a whole number from {least} to 2^32 - 1.")
-    return int(value)
+    sample, d = setup.observed.sample, setup.problem.dimensions
+    names = (*"xyz"[:d], *("vx", "vy", "vz")[:d]) if sample.frame is None else _SKY
+    variables: dict[str, Any] = {"observed": (("star", "coordinate"), sample.observed[sample.real])}
+    if sample.covariance is not None:
+        axes = "star", "coordinate", "other_coordinate"
+        variables["covariance"] = axes, sample.covariance[sample.real]
+    return xr.Dataset(variables, {"star": setup.labels.rows, "coordinate": list(names)})

@@ -1,7 +1,8 @@
-"""How it is solved: joint MCMC, exact sums, variational Bayes, SVI and classical estimators."""
+"""How it is solved, and whether to trust it: MCMC, exact sums, variational Bayes and SVI.
 
-from actionmix.inference.gibbs import Gibbs
-from actionmix.inference.nuts import initial_values
-from actionmix.inference.svi import svi_evidence
+The names are listed in `__init__.pyi`, and load on first use.
+"""
 
-__all__ = ["Gibbs", "initial_values", "svi_evidence"]
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -9,10 +9,10 @@ import jax.numpy as jnp
 from jax import Array
 from numpyro.distributions import Beta, LogUniform, constraints, transforms
 
-from actionmix.models.parameters import support_of
-from actionmix.models.potentials import Values
+from actionmix.models.numerics.priors import support_of
+from actionmix.models.parameters import Values
 from actionmix.models.potentials.base import Straightener
-from actionmix.models.problem import ALPHA, Problem
+from actionmix.models.problem import Problem
 
 
 @dataclass(frozen=True)
@@ -63,9 +63,7 @@ class Chart:
         return (0.0, 1.0) if straighten is None else straighten(self.problem.pivot, values)
 
     def _transform(self, name: str) -> transforms.Transform:
-        potential, prior = self.problem.potential, self.problem.priors[name]
-        own = {} if potential is None else potential.parameters
-        is_scale = name == ALPHA or (name in own and own[name].lower == 0)
+        prior, is_scale = self.problem.priors[name], self.problem.roster.parameters[name].lower == 0
         if is_scale or isinstance(prior, LogUniform) or prior.support is constraints.positive:
             return transforms.ExpTransform()
         if isinstance(prior, Beta):

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from actionmix.models.blobs import Mixture
+from actionmix.models.df.blobs import Mixture
 from actionmix.models.problem import Problem
 
 
@@ -35,7 +35,10 @@ class Run(NamedTuple):
     """Each star's mean posterior share in each term of `Problem.log_terms`."""
     points: Any
     """The stars' true coordinates in the `last` draw, if they were sampled."""
-    settled: bool = True
+    markov: bool
+    """Whether the draws are chains, which have an R-hat and an effective sample size."""
+    doubts: tuple[str, ...] = ()
+    """The method's own reasons to look twice."""
 
     def last(self, problem: Problem) -> tuple[dict[str, Any], Mixture]:
         """All parameter values, and the blobs, at the end of the first chain."""

@@ -17,10 +17,10 @@ import jax
 import numpy as np
 from scipy.special import gammaln
 
-from actionmix.models.blobs import Reflected, mirror_signs
+from actionmix.models.df.blobs import Reflected, mirror_signs
 from actionmix.models.errors import InputError
-from actionmix.models.precision import require_float64
-from actionmix.models.wishart import log_mass_from_pivots
+from actionmix.models.numerics.precision import require_float64
+from actionmix.models.numerics.wishart import log_mass_from_pivots
 
 __all__ = ["Partition", "best_partitions", "check_size", "log_evidence"]
 

@@ -10,10 +10,12 @@ from jax import Array
 
 from actionmix.inference.chart import Chart
 from actionmix.models.actions.quadrature import escape_energy
-from actionmix.models.blobs import IMPOSSIBLE
+from actionmix.models.df.blobs import IMPOSSIBLE
+from actionmix.models.df.priors import broad_mixture
 from actionmix.models.errors import InputError
+from actionmix.models.model import sites_from_mixture
+from actionmix.models.observations.systemic import first_guess
 from actionmix.models.problem import Problem
-from actionmix.models.systemic import at_rest, first_guess
 
 _CANDIDATES, _ELITE, _ROUNDS = 256, 24, 14
 _SAMPLE = 1024
@@ -33,7 +35,7 @@ class UnboundStarsError(InputError):
         return (
             f"No allowed potential binds the star{'s in rows' if len(rows) > 1 else ' in row'} "
             f"{listed}. Check the units and those values, widen the priors, or let contaminants "
-            "in with --outliers (outliers=True)."
+            "in with `outliers`."
         )
 
     def __str__(self) -> str:
@@ -55,7 +57,9 @@ class Start(NamedTuple):
 def find_start(problem: Problem) -> Start:
     """Match the virial theorem in three radial windows, by cross-entropy search in the prior."""
     points, log_weights = np.asarray(problem.points), np.asarray(problem.log_weights)
-    x, v = map(np.asarray, at_rest(first_guess(problem.fixed, problem.motion), problem.points))
+    x, v = map(
+        np.asarray, problem.at_rest(first_guess(problem.fixed, problem.motion), problem.points)
+    )
     r, speed2 = np.maximum(np.linalg.norm(x, axis=-1), 1e-30), (v**2).sum(-1)
 
     stars = np.arange(len(points))
@@ -85,6 +89,20 @@ def find_start(problem: Problem) -> Start:
     if problem.measurements is not None:
         safe = jnp.asarray(problem.measurements.fixed_normals(points.shape[1])[slowest, stars])
     return Start(position, scatter, safe, jnp.asarray(tightest))
+
+
+def initial_values(problem: Problem, seed: int = 0) -> dict[str, Array]:
+    """A start for `action_mixture` that binds every star, for NumPyro's `init_to_value`."""
+    return starting_sites(problem, find_start(problem), jax.random.key(seed))
+
+
+@jax.jit
+def starting_sites(problem: Problem, start: Start, key: Array) -> dict[str, Array]:
+    """A dispersed value for each sample site of `action_mixture`."""
+    position_key, mixture_key = jax.random.split(key)
+    values = disperse(problem, start, position_key)[1]
+    free = {name: values[name] for name in problem.free}
+    return free | sites_from_mixture(*broad_mixture(mixture_key, problem.df))
 
 
 def nuisance_start(problem: Problem) -> Start:

@@ -17,7 +17,7 @@ from jax.flatten_util import ravel_pytree
 from jax.scipy.linalg import solve_triangular
 from numpyro import handlers, optim
 from numpyro.distributions import biject_to
-from numpyro.infer.util import potential_energy
+from numpyro.infer.util import log_density, potential_energy
 from scipy.special import logsumexp
 
 from actionmix.inference.chart import Chart, values_of
@@ -27,8 +27,9 @@ from actionmix.inference.variational.factors import Assignment, draw_sites, log_
 from actionmix.inference.variational.search import find_reference
 from actionmix.models.errors import InputError
 from actionmix.models.model import action_mixture
-from actionmix.models.problem import ALPHA, Problem
-from actionmix.models.systemic import SYSTEMIC
+from actionmix.models.numerics.revisions import Pinned, revision_of
+from actionmix.models.parameters import Part
+from actionmix.models.problem import Problem
 
 _FRAME_DRAWS, _IMPORTANCE_DRAWS, _PARTICLES = 128, 512, 2
 _STAGES = ((400, 0.2), (400, 0.1), (600, 0.05), (600, 0.02))  # steps, and Adam's first step size
@@ -60,7 +61,7 @@ def svi_evidence(problem: Problem, model: Callable = action_mixture, seed: int =
     """
     if problem.potential and set(problem.potential.parameters) & set(problem.free):
         raise InputError("The evidence is that of one potential: fix all of its parameters.")
-    start = nuisance_start(problem)
+    start, model = nuisance_start(problem), pin_model(model, problem)
     fit = find_reference(
         problem.df, make_trial(problem, values_of(problem, start.position)), seed
     ).fits[0]
@@ -68,6 +69,17 @@ def svi_evidence(problem: Problem, model: Callable = action_mixture, seed: int =
     return estimate(
         model, problem, start, fit, fit_guide(model, problem, start, fit, size, seed), size, seed
     )
+
+
+def pin_model(model: Callable, problem: Problem) -> Callable:
+    """A user's model as it now stands, so that an edited one is compiled and run afresh."""
+    if model is action_mixture:
+        return model
+
+    def joint(problem: Problem, key: Array) -> Array:
+        return log_density(handlers.seed(model, key), (problem,), {"leftover": True}, {})[0]
+
+    return Pinned(model, revision_of(joint, problem, jax.random.key(0)))
 
 
 def fit_guide(
@@ -121,7 +133,7 @@ def _specialise(
     model: Callable, problem: Problem, start: Start, fit: Assignment, size: int
 ) -> tuple[Problem, Assignment]:
     """Keep only the occupied blobs, and compute the actions once if they cannot change."""
-    if model is action_mixture and not set(problem.free) & set(SYSTEMIC) and problem.potential:
+    if model is action_mixture and not problem.frees(Part.MOTION) and problem.potential:
         problem = replace(
             problem, located=make_trial(problem, values_of(problem, start.position)).located
         )
@@ -133,7 +145,8 @@ def _specialise(
 
 @partial(jax.jit, static_argnums=0)
 def _frame(model: Callable, problem: Problem, start: Start, fit: Assignment, key: Array) -> _Frame:
-    chart, alpha = Chart(problem, problem.free), values_of(problem, start.position)[ALPHA]
+    chart = Chart(problem, problem.free)
+    alpha = problem.concentration(values_of(problem, start.position))
 
     def draw(key: Array) -> dict[str, Array]:
         blob_key, position_key, model_key = jax.random.split(key, 3)

@@ -1,22 +1,8 @@
-"""What is assumed: potentials, actions, priors on the DF, measurements, and the NumPyro model."""
+"""What is assumed: potentials, actions, priors on the DF, measurements, and the NumPyro model.
 
-from actionmix.models.actions import compute_actions
-from actionmix.models.blobs import ReflectedGaussian
-from actionmix.models.building import make_problem
-from actionmix.models.model import action_mixture
-from actionmix.models.potentials import FromDensity, FromFunction, Potential, get_potential
-from actionmix.models.problem import Problem
-from actionmix.models.wishart import TruncatedWishart
+The names are listed in `__init__.pyi`, and load on first use.
+"""
 
-__all__ = [
-    "FromDensity",
-    "FromFunction",
-    "Potential",
-    "Problem",
-    "ReflectedGaussian",
-    "TruncatedWishart",
-    "action_mixture",
-    "compute_actions",
-    "get_potential",
-    "make_problem",
-]
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -9,18 +9,31 @@ import numpy as np
 from numpyro.distributions import Distribution
 from scipy.special import logsumexp
 
-from actionmix.models import scales
-from actionmix.models.df_priors import MIN_WIDTH_IF_HIDDEN, DFPrior
+from actionmix.models.actions.finder import ActionFinder, ActionFunction, function_finder
+from actionmix.models.actions.spherical import SphericalFinder
+from actionmix.models.df import scales
+from actionmix.models.df.priors import MIN_WIDTH_IF_HIDDEN, DFPrior
 from actionmix.models.errors import InputError
-from actionmix.models.frames import SkyFrame
-from actionmix.models.measurement import Measurements, make_measurements
-from actionmix.models.membership import Membership, OutlierDensity
-from actionmix.models.parameters import checked_value, settle
-from actionmix.models.potentials import Parameter, Potential
-from actionmix.models.precision import require_float64
-from actionmix.models.problem import ALPHA, ActionFunction, Problem
+from actionmix.models.numerics.precision import require_float64
+from actionmix.models.numerics.priors import Priors
+from actionmix.models.observations.frames import SkyFrame
+from actionmix.models.observations.measurement import Measurements, make_measurements
+from actionmix.models.observations.membership import Membership, OutlierDensity
+from actionmix.models.observations.sample import Sample
+from actionmix.models.observations.systemic import by_axis, first_guess, remove_motion
+from actionmix.models.parameters import (
+    ALPHA,
+    UNBOUNDED,
+    Parameter,
+    Part,
+    Roster,
+    checked_value,
+    settle,
+)
+from actionmix.models.potentials.base import Potential
+from actionmix.models.potentials.registry import finder_of
+from actionmix.models.problem import Problem
 from actionmix.models.selection import Survey, make_selection
-from actionmix.models.systemic import by_axis, first_guess, remove_motion
 
 NODES = 128
 _OUTLIERS_DRAWN = 2**15
@@ -59,7 +72,8 @@ def make_problem(
         priors, fixed: by parameter name. The rest get wide priors scaled from the data.
         df_prior: "adaptive", "paper", or the `df` of another problem.
         symmetry: "spherical" or "axisymmetric", for a DF in space.
-        alpha: the concentration, a number (default 1) or a prior.
+        alpha: the concentration, a number (default 1) or a prior. In `priors` and `fixed` its name
+            is `alpha`, or `df.alpha` if the potential has an `alpha` of its own.
         truncation: the number of blobs, K.
         min_width: the adaptive prior's floor on the typical width of a blob.
         j_box, j_max, delta_j: the scales of the paper prior.
@@ -76,7 +90,7 @@ def make_problem(
     checked_value("nodes", nodes, Parameter())
     checked_value("selection_refinement", selection_refinement, Parameter(lower=0.4, upper=8))
     measurements = make_measurements(observed, covariance, frame)
-    nominal = observed if frame is None else np.asarray(frame.to_cartesian(observed))
+    nominal = Sample(observed, frame=frame).cartesian()
     typical = nominal if measurements is None else measurements.typical_points()
 
     membership = membership or Membership.from_probabilities(np.ones((len(observed), 1)))
@@ -86,43 +100,51 @@ def make_problem(
         chances = jax.device_put(np.asarray(member_probability, float))
         membership = replace(membership, member_probability=chances, log_outlier_density=density)
     typical, estimates = remove_motion(typical, observed, covariance) if systemic else (typical, {})
-    defaults = membership.default_priors() | {name: own.prior() for name, own in estimates.items()}
-
     radius, speed = scales.typical_radius_and_speed(typical)
-    priors, fixed = dict(priors or {}), dict(fixed or {})
-    if isinstance(alpha, Distribution):
-        priors[ALPHA] = alpha
-    elif alpha is not None or ALPHA not in {*priors, *fixed}:
-        fixed[ALPHA] = 1.0 if alpha is None else alpha
-    if isinstance(potential, Potential):
-        defaults |= potential.default_priors(radius, speed)
-        ranges = {**potential.parameters, ALPHA: Parameter()}
-    else:
-        ranges = dict.fromkeys([*priors, *fixed], Parameter(lower=-np.inf)) | {ALPHA: Parameter()}
-    sampled, held = settle(
-        dict.fromkeys(defaults, Parameter(lower=-np.inf)) | ranges, defaults, priors, fixed
-    )
 
-    motion = {name: own.within(sampled[name]) for name, own in estimates.items() if name in sampled}
+    priors, fixed = dict(priors or {}), dict(fixed or {})
+    defaults = {
+        Part.MEMBERSHIP: membership.default_priors(),
+        Part.MOTION: {name: own.prior() for name, own in estimates.items()},
+    }
+    parts = {part: dict.fromkeys(own, UNBOUNDED) for part, own in defaults.items()}
+    parts[Part.DF] = {ALPHA: Parameter()}
+    if isinstance(potential, Potential):
+        family, finder = potential, finder_of(potential)
+        parts[Part.POTENTIAL] = dict(potential.parameters)
+        defaults[Part.POTENTIAL] = potential.default_priors(radius, speed)
+    else:
+        family, others = None, {name for own in parts.values() for name in own}
+        finder, read = function_finder(potential, [*priors, *fixed], others, observed.shape[1] // 2)
+        parts[Part.POTENTIAL] = dict.fromkeys(read, UNBOUNDED)
+    roster = Roster.of(parts)
+    sampled, held = _settle(roster, defaults, priors, fixed, alpha)
+
+    motion = {
+        name: own.within(sampled[name])
+        for name, own in roster.publish(Part.MOTION, estimates).items()
+        if name in sampled
+    }
     if measurements is not None:
-        measurements = measurements.moving(by_axis(first_guess(held, motion)))
+        guess = roster.view(Part.MOTION, first_guess(held, motion))
+        measurements = measurements.moving(by_axis(guess))
     points, log_weights = _nodes(nominal, measurements, nodes)
 
     if isinstance(df_prior, str):
         if truncation is None:
-            truncation = scales.default_truncation(len(observed), held.get(ALPHA, 2.0))
+            concentration = roster.view(Part.DF, held).get(ALPHA, 2.0)
+            truncation = scales.default_truncation(len(observed), concentration)
         hidden = measurements is not None and measurements.mostly_hidden
         if hidden and df_prior == "adaptive" and min_width is None:
             min_width = MIN_WIDTH_IF_HIDDEN
         sizes = {"min_width": min_width, "j_box": j_box, "j_max": j_max, "delta_j": delta_j}
-        populations = _split(typical, membership)
-        df_prior = scales.scaled_prior(df_prior, populations, symmetry, truncation, sizes)
+        coordinates = finder.coordinates(df_prior, observed.shape[1] // 2, symmetry)
+        df_prior = scales.scaled_prior(coordinates, _split(typical, membership), truncation, sizes)
     selection = None
     if survey is not None:
-        _check_survey(survey, potential, df_prior)
+        _check_survey(survey, finder, df_prior)
         selection = make_selection(survey, nominal, measurements, selection_refinement)
 
-    family, function = (potential, None) if isinstance(potential, Potential) else (None, potential)
     problem = Problem(
         jax.device_put(points),
         jax.device_put(log_weights),
@@ -131,13 +153,31 @@ def make_problem(
         df_prior,
         membership,
         jax.device_put(np.float64(radius)),
+        roster,
+        finder,
         measurements,
         selection,
         family,
-        function,
         motion=jax.device_put(motion),
     )
     return jax.device_put(problem)
+
+
+def _settle(
+    roster: Roster,
+    defaults: Mapping[Part, Mapping[str, Distribution]],
+    priors: dict[str, Distribution],
+    fixed: dict[str, float],
+    alpha: float | Distribution | None,
+) -> tuple[Priors, dict[str, np.float64]]:
+    """`settle`, with every part's defaults and the concentration under the roster's names."""
+    concentration = roster.names(Part.DF)[ALPHA]
+    if isinstance(alpha, Distribution):
+        priors[concentration] = alpha
+    elif alpha is not None or concentration not in {*priors, *fixed}:
+        fixed[concentration] = 1.0 if alpha is None else alpha
+    named = {n: p for part, own in defaults.items() for n, p in roster.publish(part, own).items()}
+    return settle(roster.parameters, named, priors, fixed)
 
 
 def _stack(positions: Any, velocities: Any) -> np.ndarray:
@@ -180,11 +220,11 @@ def _split(points: np.ndarray, membership: Membership) -> list[np.ndarray]:
     return [points[own >= own.max() / 2] for own in shares]
 
 
-def _check_survey(survey: Survey, potential: Potential | ActionFunction, df: DFPrior) -> None:
-    if df.coordinates.geometry in ("line", "plane") or not isinstance(potential, Potential):
+def _check_survey(survey: Survey, finder: ActionFinder, df: DFPrior) -> None:
+    if df.coordinates.geometry in ("line", "plane") or not isinstance(finder, SphericalFinder):
         raise InputError("A selection needs three dimensions and a spherical potential.")
     if df.coordinates.geometry == "axisymmetric" and (survey.function or df.name == "paper"):
         raise InputError(
             "A DF of three actions can take only a radial selection, and only with the adaptive "
-            "prior: add --symmetry spherical."
+            "prior: add `symmetry=spherical`."
         )

@@ -1,16 +1,21 @@
 """The NumPyro model."""
 
+from collections.abc import Iterable
+
 import jax
 import jax.numpy as jnp
 import numpyro
 from jax import Array
 from numpyro.distributions import Beta
 
-from actionmix.models.blobs import Mixture, stick_log_weights
-from actionmix.models.df_priors import AdaptivePrior, precision_prior
-from actionmix.models.potentials import Values
-from actionmix.models.precision import require_float64
-from actionmix.models.problem import ALPHA, Problem
+from actionmix.models.df.blobs import Mixture, stick_log_weights
+from actionmix.models.df.priors import AdaptivePrior, precision_prior
+from actionmix.models.errors import InputError
+from actionmix.models.numerics.precision import require_float64
+from actionmix.models.parameters import Values
+from actionmix.models.problem import Problem
+
+_SITES = ("spread", "sticks", "centres", "precisions", "stars")
 
 
 def action_mixture(
@@ -35,6 +40,7 @@ def action_mixture(
             The evidence is then a lower bound on that of the untruncated process.
     """
     require_float64()
+    check_sites(name for name in problem.free if name not in (parameters or {}))
     values = {**problem.fixed, **(parameters or {})}
     for name in problem.free:
         if name not in values:
@@ -45,7 +51,9 @@ def action_mixture(
     spread = None
     if isinstance(df, AdaptivePrior):
         spread = numpyro.sample("spread", df.spread_prior().to_event())
-    stick_prior = Beta(1.0, values[ALPHA]).expand((shape[0], shape[1] - (not leftover)))
+    stick_prior = Beta(1.0, problem.concentration(values)).expand(
+        (shape[0], shape[1] - (not leftover))
+    )
     sites = {
         "sticks": numpyro.sample("sticks", stick_prior.to_event()),
         "centres": numpyro.sample(
@@ -65,6 +73,15 @@ def action_mixture(
         if problem.measurements is None:
             for name, action in problem.actions(values, problem.points[:, 0]).items():
                 numpyro.deterministic(name, action)
+
+
+def check_sites(names: Iterable[str]) -> None:
+    """Refuse to sample a parameter under the name of one of the model's own sites."""
+    for name in set(names) & set(_SITES):
+        raise InputError(
+            f"The NumPyro model has a site '{name}' of its own: rename that parameter of the "
+            "potential."
+        )
 
 
 def mixture_from_sites(sites: dict[str, Array]) -> Mixture:

@@ -1,16 +1,111 @@
-"""Checks on the names, values and priors that a user gives for parameters."""
+"""Parameters: what each is, which part of the model owns it, and checks on what a user gives."""
 
 import difflib
 from collections.abc import Iterable, Mapping
-from typing import Any
+from dataclasses import dataclass
+from enum import Enum
+from typing import Any, Literal, NamedTuple
 
 import jax
 import numpy as np
 from numpyro.distributions import Distribution
 
 from actionmix.models.errors import InputError
-from actionmix.models.potentials import Parameter, Potential
-from actionmix.models.priors import Priors
+from actionmix.models.numerics.priors import Priors, support_of
+
+Values = Mapping[str, Any]
+"""Parameter values by name."""
+
+ALPHA = "alpha"
+"""The DF's own name for its concentration."""
+
+
+class Parameter(NamedTuple):
+    """One parameter of a potential.
+
+    Attributes:
+        length: The power of length in its unit.
+        velocity: The power of velocity in its unit.
+        mass: The power of mass in its unit.
+        lower: The lower end of the open range in which it is valid.
+        upper: The upper end of that range.
+        role: An "amplitude" multiplies the mass, so samplers move the enclosed mass in its place.
+            A "length" has a default prior around the stars' radii. All else is "shape".
+    """
+
+    length: int = 0
+    velocity: int = 0
+    mass: int = 0
+    lower: float = 0.0
+    upper: float = float("inf")
+    role: Literal["amplitude", "length", "shape"] = "shape"
+
+
+UNBOUNDED = Parameter(lower=-np.inf)
+
+
+class Part(Enum):
+    """The parts of the model that have parameters."""
+
+    POTENTIAL = "potential"
+    DF = "df"
+    MEMBERSHIP = "membership"
+    MOTION = "motion"
+
+
+class _Entry(NamedTuple):
+    name: str
+    part: Part
+    own_name: str
+    parameter: Parameter
+
+
+@dataclass(frozen=True)
+class Roster:
+    """Every parameter of a problem, with the part that owns it. Nothing is guessed from a name.
+
+    The potential keeps its names. Another part's parameter whose name is taken gets the part as a
+    prefix: beside a potential with an `alpha`, the concentration is `df.alpha`.
+    """
+
+    entries: tuple[_Entry, ...]
+
+    @classmethod
+    def of(cls, parts: Mapping[Part, Mapping[str, Parameter]]) -> "Roster":
+        """From each part's parameters, by its own names for them."""
+        entries: dict[str, _Entry] = {}
+        for part in Part:
+            for own, parameter in parts.get(part, {}).items():
+                name = f"{part.value}.{own}" if own in entries else own
+                entries[name] = _Entry(name, part, own, parameter)
+        return cls(tuple(entries.values()))
+
+    @property
+    def parameters(self) -> dict[str, Parameter]:
+        """All of them, by name."""
+        return {entry.name: entry.parameter for entry in self.entries}
+
+    def names(self, part: Part) -> dict[str, str]:
+        """From a part's own names for its parameters to the problem's."""
+        return {entry.own_name: entry.name for entry in self.entries if entry.part is part}
+
+    def part(self, name: str) -> Part:
+        """The owner of a parameter."""
+        return next(entry.part for entry in self.entries if entry.name == name)
+
+    def view(self, part: Part, values: Values) -> dict[str, Any]:
+        """Those of the values that belong to a part, by its own names.
+
+        The potential also sees any that a larger model has added.
+        """
+        if part is Part.POTENTIAL:
+            others = {entry.name for entry in self.entries if entry.part is not part}
+            return {name: value for name, value in values.items() if name not in others}
+        return {own: values[name] for own, name in self.names(part).items() if name in values}
+
+    def publish(self, part: Part, own: Values) -> dict[str, Any]:
+        """The inverse of `view`."""
+        return {self.names(part)[name]: value for name, value in own.items()}
 
 
 def check_names(given: Iterable[str], known: Iterable[str]) -> None:
@@ -37,25 +132,6 @@ def checked_value(name: str, value: Any, parameter: Parameter) -> np.float64:
     return number
 
 
-def checked_values(potential: Potential, values: Mapping[str, Any]) -> dict[str, np.float64]:
-    """A valid value for every parameter of a potential."""
-    check_names(values, potential.parameters)
-    if lacking := [name for name in potential.parameters if name not in values]:
-        raise InputError(
-            f"{potential.name} needs a value for {', '.join(lacking)}: give --fix (fixed=)."
-        )
-    return {
-        name: checked_value(name, values[name], own) for name, own in potential.parameters.items()
-    }
-
-
-def support_of(prior: Distribution) -> tuple[Any, Any]:
-    """The lower and upper bound of a scalar prior."""
-    return getattr(prior.support, "lower_bound", -np.inf), getattr(
-        prior.support, "upper_bound", np.inf
-    )
-
-
 def settle(
     ranges: Mapping[str, Parameter],
     defaults: Mapping[str, Distribution],
@@ -80,6 +156,6 @@ def settle(
             )
     chosen = {name: prior for name, prior in {**defaults, **priors}.items() if name not in fixed}
     if lacking := [name for name in ranges if name not in {*chosen, *fixed}]:
-        raise InputError(f"No default exists for {', '.join(lacking)}: give priors= or fixed=.")
+        raise InputError(f"No default exists for {', '.join(lacking)}: give `priors` or `fixed`.")
     held = {name: checked_value(name, value, ranges[name]) for name, value in fixed.items()}
     return jax.tree.map(lambda leaf: np.asarray(leaf, float), Priors(chosen)), held

@@ -1,6 +1,6 @@
 """Everything that defines a posterior, as one pytree, and the likelihood that it implies."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -9,25 +9,20 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from actionmix.models import blobs
-from actionmix.models.actions import compute_actions
-from actionmix.models.actions.table import TableSize
-from actionmix.models.blobs import IMPOSSIBLE, Mixture
-from actionmix.models.blocks import BLOCK, in_blocks
-from actionmix.models.df_priors import DFPrior
-from actionmix.models.measurement import Measurements
-from actionmix.models.membership import Membership
-from actionmix.models.potentials import Potential, Values
-from actionmix.models.priors import Priors
+from actionmix.models.actions.finder import ActionFinder
+from actionmix.models.df import blobs
+from actionmix.models.df.blobs import IMPOSSIBLE, Mixture
+from actionmix.models.df.priors import DFPrior
+from actionmix.models.numerics.blocks import BLOCK, in_blocks
+from actionmix.models.numerics.priors import Priors
+from actionmix.models.observations.measurement import Measurements
+from actionmix.models.observations.membership import Membership
+from actionmix.models.observations.systemic import at_rest, by_axis
+from actionmix.models.parameters import ALPHA, Part, Roster, Values
+from actionmix.models.potentials.base import Potential
 from actionmix.models.selection import Nodes, Selection, log_selected_shares
-from actionmix.models.systemic import at_rest, by_axis
-
-ActionFunction = Callable[[Values, Array, Array], Mapping[str, Array]]
-"""(values, positions, velocities) -> actions by name, with J or J_r infinite if unbound."""
 
 _STATIC = {"static": True}
-
-ALPHA = "alpha"
 
 
 class Located(NamedTuple):
@@ -56,12 +51,12 @@ class Problem:
     membership: Membership
     pivot: Array
     """A typical radius, where the stars fix the enclosed mass best."""
+    roster: Roster = field(metadata=_STATIC)
+    finder: ActionFinder = field(metadata=_STATIC)
     measurements: Measurements | None = None
     selection: Selection | None = None
     potential: Potential | None = field(default=None, metadata=_STATIC)
-    action_function: ActionFunction | None = field(default=None, metadata=_STATIC)
-    table: TableSize | None = field(default=None, metadata=_STATIC)
-    """The table from which radial actions are interpolated, if they are."""
+    """None where the user gives the actions instead."""
     located: Located | None = None
     """The points' blob coordinates, where no parameter that they depend on can change."""
     motion: dict[str, Array] = field(default_factory=dict)
@@ -86,6 +81,19 @@ class Problem:
         own = [] if self.potential is None else list(self.potential.parameters)
         return (*(n for n in own if n in self.priors), *sorted(set(self.priors) - set(own)))
 
+    def frees(self, part: Part) -> list[str]:
+        """The sampled parameters of one part of the model."""
+        return [name for name in self.free if self.roster.part(name) is part]
+
+    def concentration(self, values: Values) -> Array:
+        """The Dirichlet process's alpha."""
+        return self.roster.view(Part.DF, values)[ALPHA]
+
+    def radii(self) -> np.ndarray:
+        """A plausible positive radius for each star."""
+        radii = np.linalg.norm(np.asarray(self.points)[:, 0, : self.dimensions], axis=1)
+        return radii[radii > 0] if radii.any() else np.ones(1)
+
     def with_fixed(self, values: Values) -> "Problem":
         """The same problem with these parameters held at these values."""
         priors = Priors({n: prior for n, prior in self.priors.items() if n not in values})
@@ -96,15 +104,22 @@ class Problem:
     def place(self, values: Values, normals: Array) -> tuple[Array, Array]:
         """`Measurements.place`, with loose velocities drawn in the system's rest frame."""
         assert self.measurements is not None
-        return self.measurements.moving(by_axis(values)).place(normals)
+        motion = by_axis(self.roster.view(Part.MOTION, values))
+        return self.measurements.moving(motion).place(normals)
+
+    def at_rest(self, values: Values, points: Array) -> tuple[Array, Array]:
+        """Positions and velocities of points (..., 2d), less any systemic velocity."""
+        return at_rest(self.roster.view(Part.MOTION, values), points)
 
     def actions(self, values: Values, points: Array) -> Mapping[str, Array]:
         """The actions of points (n, 2d), by name."""
-        stars = at_rest(values, points)
-        if self.action_function is not None:
-            return self.action_function(values, *stars)
-        assert self.potential is not None
-        return compute_actions(self.potential, values, *stars, table=self.table or False)
+        own = self.roster.view(Part.POTENTIAL, values)
+        return self.finder.actions(own, *self.at_rest(values, points))
+
+    def is_bound(self, values: Values, points: Array) -> Array:
+        """Whether each of the points (n, 2d) has actions."""
+        own = self.roster.view(Part.POTENTIAL, values)
+        return self.finder.is_bound(own, *self.at_rest(values, points))
 
     def locate(self, values: Values, points: Array, log_weights: Array) -> Located:
         """Blob coordinates of weighted points (..., 2d). An unbound point gets zero weight."""
@@ -141,7 +156,7 @@ class Problem:
 
     def log_shares(self, values: Values) -> tuple[Array, Array | None]:
         """`Membership.log_shares`, with each star's own selection factor."""
-        shares, outlier = self.membership.log_shares(values)
+        shares, outlier = self.membership.log_shares(self.roster.view(Part.MEMBERSHIP, values))
         seen = 0.0 if self.selection is None else self.selection.log_at_stars
         return shares + seen, None if outlier is None else outlier + seen
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import actionmix
-from actionmix.results.arviz_versions import _arviz
+from actionmix.inference.diagnostics.arviz_versions import _arviz
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 

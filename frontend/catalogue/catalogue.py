@@ -15,7 +15,7 @@ from actionmix.catalogue import arrays
 from actionmix.catalogue.cells import count, numbers_or_text, refuse_rows, split_name
 from actionmix.catalogue.covariance import build_covariance, checked_covariance
 from actionmix.models.errors import InputError
-from actionmix.models.frames import SkyFrame
+from actionmix.models.observations.frames import SkyFrame
 from actionmix.units import Units
 
 Kind = Literal["cartesian", "sky", "projected"]

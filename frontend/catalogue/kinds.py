@@ -12,7 +12,7 @@ from actionmix.catalogue.cells import count, refuse_rows
 from actionmix.catalogue.fields import ANGLES, MOTIONS, Fields, lacking
 from actionmix.catalogue.roles import POSITIONS, VELOCITIES, Roles
 from actionmix.models.errors import InputError
-from actionmix.models.frames import DistanceKind, SkyFrame
+from actionmix.models.observations.frames import DistanceKind, SkyFrame
 
 _DISTANCES: dict[str, DistanceKind] = {
     "distance": "distance",

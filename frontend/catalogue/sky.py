@@ -9,7 +9,7 @@ import numpy as np
 from astropy import coordinates
 
 from actionmix.models.errors import InputError
-from actionmix.models.frames import DistanceKind, SkyFrame
+from actionmix.models.observations.frames import DistanceKind, SkyFrame
 from actionmix.units import Units, parse_unit
 
 Axes = Literal["icrs", "galactic"]

@@ -1,28 +1,9 @@
 """What every command does first and last."""
 
 import json
-import os
 import sys
 from pathlib import Path
 from typing import Any
-
-
-def use_cache() -> Path | None:
-    """Keep compiled code between runs; return the cache's folder, or None if it is not writable."""
-    import jax
-
-    try:
-        base = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-        folder = Path(os.environ.get("ACTIONMIX_CACHE") or Path(base) / "actionmix")
-        folder.mkdir(parents=True, exist_ok=True)
-    except (OSError, RuntimeError):
-        return None
-    if not os.access(folder, os.W_OK):
-        return None
-    if jax.config.values["jax_compilation_cache_dir"] is None:
-        jax.config.update("jax_compilation_cache_dir", str(folder / "compiled"))
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)
-    return folder
 
 
 def check_output(output: Path | None, *inputs: Path | None) -> None:
@@ -45,4 +26,4 @@ def tell(message: str) -> None:
 
 def print_json(data: Any) -> None:
     """Strict JSON on standard output."""
-    print(json.dumps(data, allow_nan=False))
+    print(json.dumps(data, allow_nan=False), flush=True)

@@ -6,9 +6,10 @@ from typing import Annotated, Any
 from typer import Argument
 
 import actionmix as am
-from actionmix.cli import parsing
-from actionmix.cli.common import check_output, print_json, tell, use_cache
-from actionmix.cli.options import Json, MassAt, option
+from actionmix.cli.cache import use_cache
+from actionmix.cli.common import check_output, print_json, tell
+from actionmix.cli.flags import Flags, Json, option, with_groups
+from actionmix.options.declarations import RadiusOptions
 
 Saved = Annotated[Path, Argument(metavar="FILE", help="A saved fit or scan.", show_default=False)]
 _IMAGES = (".png", ".pdf", ".svg", ".jpg", ".eps")
@@ -20,8 +21,7 @@ def plot(
         list[str] | None,
         option(
             "KIND",
-            "profile, corner, actions, phases, projected or evidence (default: all that apply). "
-            "Repeatable.",
+            "A figure, such as profile or corner (default: all that apply). Repeatable.",
         ),
     ] = None,
     output: Annotated[
@@ -55,10 +55,11 @@ def plot(
         _save(lambda: result.plot(name), target)  # noqa: B023
 
 
-def summary(file: Saved, mass_at: MassAt = None, json: Json = False) -> None:
+@with_groups
+def summary(file: Saved, json: Json = False, *, flags: Flags[RadiusOptions]) -> None:
     """Print a saved fit or scan."""
     use_cache()
-    result, radii = am.load(file), parsing.radii(mass_at)
+    result, radii = am.load(file), flags.keywords().get("mass_at")
     if isinstance(result, am.Scan):
         if radii:
             raise am.InputError(f"{file} is a scan, which holds no masses: drop --mass-at.")
@@ -76,7 +77,7 @@ def compare(
     json: Json = False,
 ) -> None:
     """Tabulate and overlay fits and scans of the same parameters."""
-    from actionmix.results.summaries import plain_data
+    from actionmix.records.summaries import plain_data
 
     check_output(output, *files)
     if output is not None and output.suffix.lower() not in _IMAGES:

@@ -7,10 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from actionmix.plots.style import band, literal, panels
-from actionmix.results import Result
+from actionmix.records.fits import FitRecord
 
 
-def plot_profile(result: Result) -> Figure:
+def plot_profile(result: FitRecord) -> Figure:
     """Enclosed mass and circular speed, over the radii that hold 98% of the stars."""
     units, (inner, outer) = result.units, result.metadata["radial_span"]
     radii = np.geomspace(inner / 1.1, outer * 1.1, 60)
@@ -23,7 +23,7 @@ def plot_profile(result: Result) -> Figure:
     return figure
 
 
-def plot_projected(result: Result) -> Figure:
+def plot_projected(result: FitRecord) -> Figure:
     """Replicated data against the real data, and the density, its slope and the anisotropy."""
     units, predictions = result.units, result.groups["predictions"]
     figure, rows = panels(1 + ("predicted" in predictions), 3, width=3.7, height=3.0)
@@ -43,7 +43,7 @@ def plot_projected(result: Result) -> Figure:
     return figure
 
 
-def _draw_replicas(row: Sequence[Axes], result: Result) -> None:
+def _draw_replicas(row: Sequence[Axes], result: FitRecord) -> None:
     units, predictions = result.units, result.groups["predictions"]
     R = predictions["R"].values
     labels = (

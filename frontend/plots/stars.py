@@ -8,16 +8,16 @@ import xarray as xr
 from matplotlib.figure import Figure
 from scipy.stats import binom
 
-from actionmix.models import blobs
-from actionmix.models.precision import in_float64
+from actionmix.inference.diagnostics.stars import member_phases
+from actionmix.models.df import blobs
+from actionmix.models.numerics.precision import in_float64
 from actionmix.plots.style import enclosing_levels, legend, literal, panels
-from actionmix.results import Result
-from actionmix.results.fits import member_phases
+from actionmix.records.fits import FitRecord
 
 _MOST_STARS, _DRAWS, _CELLS = 5000, 40, 90
 
 
-def plot_actions(result: Result) -> Figure:
+def plot_actions(result: FitRecord) -> Figure:
     """The stars in blob coordinates, under the posterior mean DF (50%, 90% and 99% contours)."""
     stars, mixture = result.groups["stars"], result.groups["mixture"]
     stars = stars.isel(star=slice(None, None, -(-stars.sizes["star"] // _MOST_STARS)))
@@ -74,9 +74,10 @@ def plot_actions(result: Result) -> Figure:
     return figure
 
 
-def plot_phases(result: Result) -> Figure:
+def plot_phases(result: FitRecord) -> Figure:
     """The members' radial phases, which are uniform for a complete sample in a steady state."""
-    phases = member_phases(result.groups["stars"], result.groups["mixture"].sizes["population"])
+    shares = result.memberships.values[:, : result.groups["mixture"].sizes["population"]]
+    phases = member_phases(result.groups["stars"]["radial_phase"].values, shares)
     bins = int(np.clip(len(phases) ** 0.5, 4, 30))
     figure, ((axes,),) = panels(1, 1, width=5.5, height=3.6)
     axes.hist(phases, bins, range=(0, 1), histtype="step", color="C0", linewidth=1.5, zorder=3)

@@ -7,10 +7,12 @@ import numpy as np
 
 from actionmix.catalogue import Catalogue
 from actionmix.models.errors import InputError
-from actionmix.models.membership import Membership
-from actionmix.preparation.options import Column
+from actionmix.models.observations.membership import Membership
 
 MAX_POPULATIONS = 12
+
+Column = Any
+"""The name of one of the catalogue's columns, or an array with an entry for each star."""
 
 
 def read_populations(
@@ -21,7 +23,7 @@ def read_populations(
     if len(ways) > 1:
         raise InputError(f"Give only one of {' and '.join(ways)}: each defines the populations.")
     if "trait" not in options and {"trait_error", "n_populations"} & options.keys():
-        raise InputError("--trait-error and --n-populations describe a --trait (trait=): name one.")
+        raise InputError("`trait_error` and `n_populations` describe a `trait`: name one.")
     if not ways:
         return None, ["all"]
 
@@ -47,7 +49,7 @@ def read_populations(
         if len(distinct) > MAX_POPULATIONS:
             raise InputError(
                 f"The population column has {len(distinct)} different labels, and the limit is "
-                f"{MAX_POPULATIONS}. For a property such as metallicity use --trait (trait=)."
+                f"{MAX_POPULATIONS}. For a property such as metallicity use `trait`."
             )
         names, shares = distinct.tolist(), np.eye(len(distinct))[index]
     else:

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from actionmix.models.errors import InputError
+from actionmix.records.summaries import align
 from actionmix.results.fits import Result
 from actionmix.results.scans import Scan
-from actionmix.results.summaries import align
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -52,7 +52,7 @@ class Comparison:
 
     def plot(self) -> Figure:
         """A corner plot with the 68% and 95% regions of each."""
-        from actionmix.plots import plot_corner
+        from actionmix.plots.parameters import plot_corner
 
         return plot_corner(self.results, self.parameters)
 

@@ -8,10 +8,10 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.special import digamma, gammaln
 
-from actionmix.models.blobs import mirror_signs
-from actionmix.models.coordinates import AdaptiveCoordinates, Geometry
+from actionmix.models.df.blobs import mirror_signs
+from actionmix.models.df.coordinates import AdaptiveCoordinates, Geometry
 from actionmix.models.errors import InputError
-from actionmix.models.precision import require_float64
+from actionmix.models.numerics.precision import require_float64
 
 _to_coordinates = jax.jit(AdaptiveCoordinates.__call__, static_argnums=0)
 

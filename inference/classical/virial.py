@@ -5,11 +5,14 @@ from typing import Any
 import jax
 import numpy as np
 
-from actionmix.models.potentials import Potential, Values
-from actionmix.models.precision import require_float64
+from actionmix.models.numerics.precision import require_float64
+from actionmix.models.parameters import Values
+from actionmix.models.potentials.base import Potential
+from actionmix.models.potentials.registry import revision
 
 _circular_speed_squared = jax.jit(
-    lambda potential, r, values: potential.circular_speed_squared(r, values), static_argnums=0
+    lambda potential, _revision, r, values: potential.circular_speed_squared(r, values),
+    static_argnums=(0, 1),
 )
 
 
@@ -26,6 +29,5 @@ def virial_factor(potential: Potential, values: Values, positions: Any, velociti
     """sum v^2 / sum r dPhi/dr: what the potential must be multiplied by to satisfy the theorem."""
     require_float64()
     r = np.linalg.norm(positions, axis=1)
-    return float(
-        np.square(velocities).sum() / np.sum(_circular_speed_squared(potential, r, values))
-    )
+    pull = _circular_speed_squared(potential, revision(potential), r, values)
+    return float(np.square(velocities).sum() / np.sum(pull))

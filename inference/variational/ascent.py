@@ -9,13 +9,13 @@ import numpy as np
 from jax import Array
 
 from actionmix.inference.variational.factors import Assignment, expected_forms, log_relabellings
-from actionmix.models import blobs
-from actionmix.models.blobs import IMPOSSIBLE
-from actionmix.models.blocks import BLOCK, column_sums, sum_in_blocks
-from actionmix.models.df_priors import DFPrior
-from actionmix.models.logarithm import log
-from actionmix.models.potentials import Values
-from actionmix.models.problem import ALPHA, Located, Problem
+from actionmix.models.df import blobs
+from actionmix.models.df.blobs import IMPOSSIBLE
+from actionmix.models.df.priors import DFPrior
+from actionmix.models.numerics.blocks import BLOCK, column_sums, sum_in_blocks
+from actionmix.models.numerics.logarithm import log
+from actionmix.models.parameters import Values
+from actionmix.models.problem import Located, Problem
 
 
 class Trial(NamedTuple):
@@ -48,7 +48,7 @@ def make_trial(problem: Problem, values: Values) -> Trial:
         problem.locate(values, problem.points, problem.log_weights),
         shares.T,
         outlier,
-        values[ALPHA],
+        problem.concentration(values),
     )
 
 

@@ -8,11 +8,11 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import digamma, gammaln
 
-from actionmix.models import blobs
-from actionmix.models.blobs import IMPOSSIBLE, Mixture, Moments
-from actionmix.models.df_priors import AdaptivePrior, DFPrior, PaperPrior
-from actionmix.models.gamma import log_gamma_mass, sample_log_gamma
-from actionmix.models.wishart import log_wishart_mass, sample_wishart_root, wishart_moments
+from actionmix.models.df import blobs
+from actionmix.models.df.blobs import IMPOSSIBLE, Mixture, Moments
+from actionmix.models.df.priors import AdaptivePrior, DFPrior, PaperPrior
+from actionmix.models.numerics.gamma import log_gamma_mass, sample_log_gamma
+from actionmix.models.numerics.wishart import log_wishart_mass, sample_wishart_root, wishart_moments
 
 _TWO_PI_E = 2 * np.pi * np.exp(1)
 

@@ -15,13 +15,15 @@ from scipy.special import softmax
 from scipy.stats import qmc
 
 from actionmix.inference.chart import values_at, values_of
+from actionmix.inference.diagnostics.convergence import Goal
 from actionmix.inference.draws import Draws, Run
+from actionmix.inference.method import Method
 from actionmix.inference.start import Start, binds
 from actionmix.inference.tasks import Runner
 from actionmix.inference.variational.ascent import make_trial
 from actionmix.inference.variational.factors import Assignment, draw_sites
 from actionmix.inference.variational.search import Reference, find_reference
-from actionmix.models.df_priors import DFPrior
+from actionmix.models.df.priors import DFPrior
 from actionmix.models.errors import InputError
 from actionmix.models.model import mixture_from_sites
 from actionmix.models.problem import Problem
@@ -29,6 +31,7 @@ from actionmix.models.problem import Problem
 DRAWS = 2048
 _CANDIDATES = 2**13
 _INFLATION, _MAX_ROUNDS, _TASK = 1.5, 30, 8
+_UNSETTLED = "The variational posterior did not settle: check it with method gibbs."
 
 
 def iterations_for(problem: Problem) -> int:
@@ -46,6 +49,25 @@ def log_evidences(
     )
 
 
+class VariationalMethod(Method):
+    """`fit_potential` as a method of `fit`."""
+
+    def check(self, problem: Problem) -> None:
+        if given := self.lengths.given():
+            raise InputError(f"Method vb runs no chains: drop {', '.join(given)}.")
+        if problem.selection is not None:
+            raise InputError(
+                "Method vb cannot model a selection: use gibbs or nuts, or svi in a scan."
+            )
+        if not problem.free:
+            raise InputError(
+                "Every parameter is fixed, so vb has nothing to fit: free one, or use scan."
+            )
+
+    def run(self, problem: Problem, start: Start, seed: int, goal: Goal, runner: Runner) -> Run:
+        return fit_potential(problem, start, seed, runner)
+
+
 def fit_potential(problem: Problem, start: Start, seed: int, runner: Runner) -> Run:
     """Climb from the start to the peak, rebuild the reference there, and map the posterior."""
     d = len(problem.free)
@@ -59,7 +81,7 @@ def fit_potential(problem: Problem, start: Start, seed: int, runner: Runner) -> 
         "mean": start.position,
         "anchor": start.position,
     }
-    state = runner.restore(jax.device_get(blank | {"root": np.diag(start.scatter)}))
+    state = runner.store.restore(jax.device_get(blank | {"root": np.diag(start.scatter)}))
     reference, size = None, small
 
     while True:
@@ -103,10 +125,11 @@ def fit_potential(problem: Problem, start: Start, seed: int, runner: Runner) -> 
                 mixture, spread = _draw_blobs(
                     problem.df, reference.trial.alpha, reference.fits[0], jax.random.key(seed)
                 )
-                return Run(Draws(drawn, mixture, spread, {}), None, None, settled)
+                doubts = () if settled else (_UNSETTLED,)
+                return Run(Draws(drawn, mixture, spread, {}), None, None, False, doubts)
             size = 5 * small
         elif size == small:
-            runner.keep(state)
+            runner.store.keep(state)
 
         weights = softmax(_tempering(log_weights) * log_weights)
         root = np.linalg.cholesky(np.atleast_2d(np.cov(positions.T, aweights=weights)))

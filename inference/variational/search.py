@@ -11,8 +11,8 @@ from scipy.cluster.vq import kmeans2
 
 from actionmix.inference.variational.ascent import Bound, Trial, ascend
 from actionmix.inference.variational.factors import Assignment
-from actionmix.models.blobs import IMPOSSIBLE
-from actionmix.models.df_priors import AdaptivePrior, DFPrior
+from actionmix.models.df.blobs import IMPOSSIBLE
+from actionmix.models.df.priors import AdaptivePrior, DFPrior
 
 _SEARCH_POINTS = 20_000
 _FEW_STARS = 100

@@ -9,9 +9,9 @@ from jax import Array
 from numpy.polynomial.chebyshev import chebpts1
 
 from actionmix.models.actions.quadrature import open_orbits, radial_action
-from actionmix.models.blocks import column_sums, in_blocks
-from actionmix.models.logarithm import asinh, log
-from actionmix.models.potentials import FAR, Potential
+from actionmix.models.actions.well import FAR, Well
+from actionmix.models.numerics.blocks import column_sums, in_blocks
+from actionmix.models.numerics.logarithm import asinh, log
 
 _RESOLVED = 1e-8  # the least height above the bottom, as a share of its depth
 _BULK = 4.0  # the range of t that gets evenly spread nodes
@@ -33,7 +33,7 @@ COARSE = TableSize(18, 7, 8)
 
 
 def tabulated_radial_action(
-    potential: Potential, prepared: Any, r: Array, energy: Array, L: Array, size: TableSize
+    potential: Well, prepared: Any, r: Array, energy: Array, L: Array, size: TableSize
 ) -> Array:
     """J_r = (L_c - L) Q(E, L / L_c) for bound stars, where Q is smooth and of order one.
 

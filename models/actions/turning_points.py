@@ -8,24 +8,22 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from actionmix.models.potentials import FAR, Potential
-from actionmix.models.potentials.base import log_derivative
+from actionmix.models.actions.well import FAR, Well
+from actionmix.models.numerics.logarithm import log_derivative
 
 _SIDES = np.array([[-1.0], [1.0]])
 _LAST_STEP = 1e-4  # convergence is cubic, so a step this short leaves an error near 1e-12
 
 
 def radial_speed_squared(
-    potential: Potential, prepared: Any, energy: Array, L: Array, r: Array
+    potential: Well, prepared: Any, energy: Array, L: Array, r: Array
 ) -> Array:
     """v_r^2 at radius r."""
     return 2 * (energy - potential.evaluate(r, prepared)) - (L / r) ** 2
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
-def turning_points(
-    potential: Potential, prepared: Any, energy: Array, L: Array, radius: Array
-) -> Array:
+def turning_points(potential: Well, prepared: Any, energy: Array, L: Array, radius: Array) -> Array:
     """(r_peri, r_apo), shape (2, N), of bound orbits that pass strictly through `radius`.
 
     Each step solves the quadratic that osculates v_r^2, in 1/r inwards and in r outwards. That
@@ -62,7 +60,7 @@ def turning_points(
 
 
 @turning_points.defjvp
-def _implicit_derivative(potential: Potential, primals: tuple, tangents: tuple) -> tuple:
+def _implicit_derivative(potential: Well, primals: tuple, tangents: tuple) -> tuple:
     ends = turning_points(potential, *primals)
     speed2 = partial(radial_speed_squared, potential)
     shift = jax.jvp(partial(speed2, r=ends), primals[:3], tangents[:3])[1]

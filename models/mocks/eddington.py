@@ -8,8 +8,11 @@ from scipy.ndimage import map_coordinates
 from actionmix.models.errors import InputError
 from actionmix.models.mocks.inversion import DEVIATES, Inversion, Profile, invert, rise
 from actionmix.models.mocks.orientation import Stars, check_count, orient
-from actionmix.models.potentials import Potential, Values, get_potential
-from actionmix.models.precision import require_float64
+from actionmix.models.numerics.precision import require_float64
+from actionmix.models.numerics.revisions import pin
+from actionmix.models.parameters import Values
+from actionmix.models.potentials.base import Potential
+from actionmix.models.potentials.registry import get_potential, revision
 
 PROFILES: dict[str, Profile] = {
     "plummer": lambda x: (1 + x**2) ** -2.5,
@@ -46,10 +49,12 @@ def spherical_tracers(
         if profile not in PROFILES:
             raise InputError(f"There is no profile '{profile}'. Choose from {', '.join(PROFILES)}.")
         profile = PROFILES[profile]
-    if missing := [name for name in potential.parameters if name not in values]:
-        raise InputError(f"The potential {potential.name} needs a value for {', '.join(missing)}.")
-    numbers = tuple(float(values[name]) for name in potential.parameters)
-    table = _inversion(potential, numbers, profile, float(scale), float(beta), r_a)
+    own = {name: value for name, value in values.items() if name in potential.parameters}
+    numbers = tuple(potential.checked(own).values())
+    pinned = pin(profile, np.ones(2))
+    table = _inversion(
+        potential, revision(potential), numbers, pinned, float(scale), float(beta), r_a
+    )
 
     cells = np.interp(rng.standard_normal((2, n)), DEVIATES, np.arange(len(DEVIATES)))
     t = map_coordinates(table.log_radii, cells[:1], mode="nearest")
@@ -72,6 +77,7 @@ def toy_galaxy(rng: np.random.Generator, n: int) -> Stars:
 @lru_cache(maxsize=16)
 def _inversion(
     potential: Potential,
+    _revision: str,
     numbers: tuple[float, ...],
     profile: Profile,
     scale: float,

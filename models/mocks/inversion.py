@@ -23,8 +23,10 @@ from scipy.interpolate import CubicHermiteSpline, CubicSpline, PchipInterpolator
 from scipy.special import expit, ndtri
 
 from actionmix.models.errors import InputError
-from actionmix.models.potentials import Potential, Values
-from actionmix.models.potentials.base import log_derivative
+from actionmix.models.numerics.logarithm import log_derivative
+from actionmix.models.parameters import Values
+from actionmix.models.potentials.base import Potential
+from actionmix.models.potentials.registry import revision
 
 Profile = Callable[[Array], Array]
 """A number density as a JAX function of r / scale, in any normalisation."""
@@ -53,7 +55,9 @@ def invert(
     potential: Potential, values: Values, profile: Profile, scale: float, beta: float, r_a: float
 ) -> Inversion:
     """Find the DF of this profile, and check that it is positive and gives the profile back."""
-    columns = np.asarray(_tabulate(potential, profile, beta, values, scale, r_a))
+    columns = np.asarray(
+        _tabulate(potential, revision(potential), profile, beta, values, scale, r_a)
+    )
     usable = _usable(columns)
     t, (phi_nodes, slopes, mass, h, derivative) = _LOG_RADII[usable], columns[:, usable]
     phi = CubicHermiteSpline(t, phi_nodes, slopes)
@@ -91,9 +95,15 @@ def rise(phi: CubicHermiteSpline, t: np.ndarray, reach: np.ndarray) -> np.ndarra
     return np.maximum(np.where(span < 1e-3, short, difference), 1e-100 * np.abs(short))
 
 
-@partial(jax.jit, static_argnums=(0, 1, 2))
+@partial(jax.jit, static_argnums=(0, 1, 2, 3))
 def _tabulate(
-    potential: Potential, profile: Profile, beta: float, values: Values, scale: float, r_a: float
+    potential: Potential,
+    _revision: str,
+    profile: Profile,
+    beta: float,
+    values: Values,
+    scale: float,
+    r_a: float,
 ) -> Array:
     """Phi, dPhi/dt, the stars per unit t, h and (-d/dPhi)^n h."""
     prepared = potential.prepare(values)

@@ -11,11 +11,14 @@ from jax import Array
 
 from actionmix.models.actions import compute_actions, quadrature
 from actionmix.models.actions.turning_points import radial_speed_squared, turning_points
-from actionmix.models.blocks import in_blocks
+from actionmix.models.actions.well import FAR
 from actionmix.models.errors import InputError
 from actionmix.models.mocks.orientation import Stars, orient
-from actionmix.models.potentials import FAR, Potential, Values
-from actionmix.models.precision import require_float64
+from actionmix.models.numerics.blocks import in_blocks
+from actionmix.models.numerics.precision import require_float64
+from actionmix.models.parameters import Values
+from actionmix.models.potentials.base import Potential
+from actionmix.models.potentials.registry import revision
 
 
 def stars_on_orbits(
@@ -37,14 +40,15 @@ def stars_on_orbits(
             "|L_z| <= L and J_r + L > 0."
         )
     seeds = rng.integers(2**63, size=len(L))
-    r, speed = map(np.asarray, _radial_motion(potential, dict(values), J_r, L, seeds))
+    motion = _radial_motion(potential, revision(potential), dict(values), J_r, L, seeds)
+    r, speed = map(np.asarray, motion)
     cos_inclination = None if L_z is None else vertical / np.where(L > 0, L, 1.0)
     return orient(rng, r, speed * rng.choice([-1, 1], len(L)), L / r, cos_inclination)
 
 
-@partial(jax.jit, static_argnums=0)
+@partial(jax.jit, static_argnums=(0, 1))
 def _radial_motion(
-    potential: Potential, values: Values, J_r: Array, L: Array, seeds: Array
+    potential: Potential, _revision: str, values: Values, J_r: Array, L: Array, seeds: Array
 ) -> tuple[Array, Array]:
     """r and |v_r|."""
     prepared = potential.prepare(values)

@@ -1,42 +1,31 @@
-"""What every spherical potential provides, and sums of them."""
+"""What every potential provides, and sums of them."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any, ClassVar
 
-import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
-from numpyro.distributions import Distribution
+from numpyro.distributions import Distribution, LogUniform
 
+from actionmix.models.actions.finder import ActionFinder
+from actionmix.models.actions.spherical import SphericalFinder
 from actionmix.models.errors import InputError
-
-Values = Mapping[str, Any]
-"""Parameter values by name."""
+from actionmix.models.numerics.logarithm import log_derivative
+from actionmix.models.parameters import Parameter, Values, check_names, checked_value
 
 Straightener = Callable[[Array, Values], tuple[Array, Any]]
 """(radius, values) -> (a, b): samplers move a + b x in place of x, or a + b ln x for a scale."""
 
-FAR = 1e30
-"""The radius that stands for infinity: an orbit that reaches it is unbound."""
 
-
-class Parameter(NamedTuple):
-    """A parameter's unit, as powers of the base units, and the open range where it is valid."""
-
-    length: int = 0
-    velocity: int = 0
-    mass: int = 0
-    lower: float = 0.0
-    upper: float = float("inf")
-
-
-def log_derivative(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
-    """Turn an elementwise function f(r) into r f'(r)."""
-    return lambda r: jax.jvp(function, (r,), (r,))[1]
+def decades(centre: float, below: float, above: float) -> Distribution:
+    """Log-uniform over these decades around a value."""
+    return LogUniform(centre * 10.0**-below, centre * 10.0**above)
 
 
 @dataclass(frozen=True)
@@ -48,6 +37,9 @@ class Potential(ABC):
     """
 
     G: float = field(default=1.0, kw_only=True)
+
+    profiles: ClassVar[tuple[str, ...]] = ("enclosed_mass",)
+    """The methods of (r, values) that every fit reports and saves."""
 
     @property
     @abstractmethod
@@ -73,14 +65,30 @@ class Potential(ABC):
 
     def default_priors(self, radius: float, speed: float) -> dict[str, Distribution]:
         """Wide priors for stars of this typical radius and speed."""
-        return {}
+        return {name: decades(radius, 2, 2) for name in self._with_role("length")}
 
     def straighteners(self) -> dict[str, Straightener]:
         """Stand-ins for parameters, which stars around a radius constrain more nearly on their own.
 
-        Each may read the parameters that are not listed, and those listed before it.
+        Each may read the parameters that are not listed, and those listed before it. By
+        default ln M(<r) stands in for the logarithm of the amplitude.
         """
-        return {}
+
+        def log_mass(name: str, r: Array, values: Values) -> tuple[Array, float]:
+            return jnp.log(self.enclosed_mass(r, {**values, name: 1.0})), 1.0
+
+        return {name: partial(log_mass, name) for name in self._with_role("amplitude")[:1]}
+
+    def finder(self) -> ActionFinder:
+        """The geometry: how stars get their actions in this potential."""
+        return SphericalFinder(self)
+
+    def checked(self, values: Values) -> dict[str, np.float64]:
+        """A valid number for every parameter."""
+        check_names(values, self.parameters)
+        if lacking := [name for name in self.parameters if name not in values]:
+            raise InputError(f"{self.name} needs a value for {', '.join(lacking)}: give `fixed`.")
+        return {n: checked_value(n, values[n], own) for n, own in self.parameters.items()}
 
     def with_gravity(self, G: float) -> Potential:
         """The same family in units where the gravitational constant is `G`."""
@@ -110,6 +118,9 @@ class Potential(ABC):
     def __add__(self, other: Potential) -> Sum:
         terms = [p.terms if isinstance(p, Sum) else (p,) for p in (self, other)]
         return Sum(terms[0] + terms[1], G=self.G)
+
+    def _with_role(self, role: str) -> list[str]:
+        return [name for name, parameter in self.parameters.items() if parameter.role == role]
 
 
 @dataclass(frozen=True)
@@ -153,6 +164,11 @@ class Sum(Potential):
             for prefix, term in self._prefixed()
             for name, straighten in term.straighteners().items()
         }
+
+    def finder(self) -> ActionFinder:
+        if not all(isinstance(term.finder(), SphericalFinder) for term in self.terms):
+            raise InputError(f"The terms of {self.name} must all be spherical to be summed.")
+        return super().finder()
 
     def with_gravity(self, G: float) -> Sum:
         return Sum(tuple(term.with_gravity(G) for term in self.terms), G=G)

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
-from actionmix.models.potentials.base import Parameter, Potential, Values
+from actionmix.models.parameters import UNBOUNDED, Parameter, Values
+from actionmix.models.potentials.base import Potential
 from actionmix.models.potentials.poisson import evaluate_spline, solve_poisson
 
 
@@ -33,7 +33,7 @@ class FromFunction(Potential):
     def parameters(self) -> Mapping[str, Parameter]:
         """The arguments after the first, except those that have a default."""
         arguments = list(inspect.signature(self.function).parameters.values())[1:]
-        return {a.name: Parameter(lower=-np.inf) for a in arguments if a.default is a.empty}
+        return {a.name: UNBOUNDED for a in arguments if a.default is a.empty}
 
     def evaluate(self, r: Array, prepared: Any) -> Array:
         return self._apply(r, prepared)

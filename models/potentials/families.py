@@ -8,18 +8,15 @@ import numpy as np
 from jax import Array
 from numpyro.distributions import Distribution, LogUniform, Uniform
 
-from actionmix.models.logarithm import log, log1p
-from actionmix.models.potentials.base import Parameter, Potential, Straightener, Values
+from actionmix.models.numerics.logarithm import log, log1p
+from actionmix.models.parameters import Parameter, Values
+from actionmix.models.potentials.base import Potential, Straightener, decades
 from actionmix.models.potentials.poisson import evaluate_spline, solve_poisson
 
-_MASS = Parameter(mass=1)
-_RADIUS = Parameter(length=1)
+_MASS = Parameter(mass=1, role="amplitude")
+_RADIUS = Parameter(length=1, role="length")
 _SLOPE = Parameter(lower=-np.inf, upper=3.0)
-_DENSITY = Parameter(length=-3, mass=1)
-
-
-def _decades(centre: float, below: float, above: float) -> Distribution:
-    return LogUniform(centre * 10.0**-below, centre * 10.0**above)
+_DENSITY = Parameter(length=-3, mass=1, role="amplitude")
 
 
 def _oscillator_action(energy: Array, L: Array, omega: Array) -> Array:
@@ -39,18 +36,11 @@ class Harmonic(Potential):
         return _oscillator_action(energy, L, prepared["omega"])
 
     def default_priors(self, radius: float, speed: float) -> dict[str, Distribution]:
-        return {"omega": _decades(speed / radius, 2, 2)}
+        return {"omega": decades(speed / radius, 2, 2)}
 
 
 class _Massive(Potential):
-    """A family whose first parameter multiplies its mass."""
-
-    def straighteners(self) -> dict[str, Straightener]:
-        """ln M(<r) stands in for the logarithm of that parameter."""
-        name = next(iter(self.parameters))
-        return {
-            name: lambda r, values: (jnp.log(self.enclosed_mass(r, {**values, name: 1.0})), 1.0)
-        }
+    """A family whose default amplitude follows from the virial theorem."""
 
     def _virial_mass(self, radius: float, speed: float) -> float:
         return radius * speed**2 / self.G
@@ -69,7 +59,7 @@ class PointMass(_Massive):
         return self.G * prepared["mass"] / jnp.sqrt(-2 * energy) - L
 
     def default_priors(self, radius: float, speed: float) -> dict[str, Distribution]:
-        return {"mass": _decades(self._virial_mass(radius, speed), 6, 3)}
+        return {"mass": decades(self._virial_mass(radius, speed), 6, 3)}
 
 
 class UniformSphere(_Massive):
@@ -85,7 +75,7 @@ class UniformSphere(_Massive):
         return _oscillator_action(energy, L, jnp.sqrt(self.G * prepared["mass"]))
 
     def default_priors(self, radius: float, speed: float) -> dict[str, Distribution]:
-        return {"mass": _decades(self._virial_mass(radius, speed) / radius**3, 8, 3)}
+        return {"mass": decades(self._virial_mass(radius, speed) / radius**3, 8, 3)}
 
 
 class PowerLaw(_Massive):
@@ -118,10 +108,8 @@ class _FiniteMass(_Massive):
     parameters: ClassVar[Mapping[str, Parameter]] = {"mass": _MASS, "r_s": _RADIUS}
 
     def default_priors(self, radius: float, speed: float) -> dict[str, Distribution]:
-        return {
-            "mass": _decades(self._virial_mass(radius, speed), 4, 9),
-            "r_s": _decades(radius, 2, 2),
-        }
+        mass = decades(self._virial_mass(radius, speed), 4, 9)
+        return super().default_priors(radius, speed) | {"mass": mass}
 
 
 class Plummer(_FiniteMass):
@@ -167,7 +155,7 @@ class NFW(_Massive):
 
     def default_priors(self, radius: float, speed: float) -> dict[str, Distribution]:
         mean_density = self._virial_mass(radius, speed) / (4 / 3 * np.pi * radius**3)
-        return {"rho_s": _decades(mean_density, 7, 8), "r_s": _decades(radius, 2, 2)}
+        return super().default_priors(radius, speed) | {"rho_s": decades(mean_density, 7, 8)}
 
     def _depth(self, values: Values) -> Array:
         return 4 * np.pi * self.G * values["rho_s"] * values["r_s"] ** 2

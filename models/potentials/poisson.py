@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from actionmix.models.logarithm import log
+from actionmix.models.numerics.logarithm import log
 
 _STEP = 0.08
 _LOG_RADII = np.arange(-400, 401) * _STEP  # 1e-14 to 1e14

@@ -1,7 +1,5 @@
-"""A survey's selection, and its average over all directions, as a spherical DF sees it."""
+"""A survey's selection averaged over all directions, as a spherical DF sees it."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -13,48 +11,14 @@ from scipy.spatial.transform import Rotation
 from scipy.special import ndtri
 from scipy.stats import qmc
 
-from actionmix.models.frames import SkyFrame
-from actionmix.models.measurement import Measurements
+from actionmix.models.numerics.revisions import Pinned, pin
+from actionmix.models.observations.frames import SkyFrame
+from actionmix.models.observations.measurement import Measurements
+from actionmix.models.observations.survey import Survey
 
 _DIRECTIONS = 2**13
 SPEEDS, ANGLES = 24, 9
 """The size of the velocity grid on which a selection that depends on velocity is averaged."""
-
-
-@dataclass(frozen=True)
-class Survey:
-    """The chance that a star is in the catalogue: the product of the parts that are given.
-
-    Each acts on the coordinates as observed, errors included.
-
-    Attributes:
-        radial_range: (inner, outer) radius of a sharp cut.
-        completeness: a smooth JAX function of one radius.
-        function: a JAX function of one star's position (3,) and velocity (3,).
-        projected: whether radii are measured in the x-y plane.
-    """
-
-    radial_range: tuple[float, float] | None = None
-    completeness: Callable[[Array], Any] | None = None
-    function: Callable[[Array, Array], Any] | None = None
-    projected: bool = False
-
-    def radius(self, points: Any) -> Any:
-        """The radius that the cut and the completeness see."""
-        return (points[..., : 2 if self.projected else 3] ** 2).sum(-1) ** 0.5
-
-    def __call__(self, points: Any) -> Array:
-        """S at Cartesian points (..., 6)."""
-        radius = self.radius(jnp.asarray(points))
-        chance = jnp.ones_like(radius)
-        if self.radial_range is not None:
-            chance *= (radius >= self.radial_range[0]) & (radius <= self.radial_range[1])
-        if self.completeness is not None:
-            chance *= jnp.vectorize(self.completeness)(radius)
-        if self.function is not None:
-            vectorised = jnp.vectorize(self.function, signature="(d),(d)->()")
-            chance *= vectorised(points[..., :3], points[..., 3:])
-        return chance
 
 
 class SphericalAverage:
@@ -65,6 +29,7 @@ class SphericalAverage:
 
     def __init__(self, survey: Survey, stars: np.ndarray, errors: Measurements | None) -> None:
         self.survey, self.errors = survey, errors
+        self._chance = pin(survey, np.ones((2, 6)))
         self.frame = None if errors is None else errors.frame
         cube = qmc.Sobol(10, rng=np.random.default_rng(0)).random(_DIRECTIONS)
         azimuth, spin = 2 * np.pi * cube[:, 1:3].T
@@ -89,7 +54,7 @@ class SphericalAverage:
             lenders = self._by_distance[np.searchsorted(self._halfway, here)]
             roots = np.asarray(self.errors.error_root)[lenders]
             noise = np.einsum("nij,nj->ni", roots, self.normals[:directions])
-        return np.asarray(_observe(self.survey, self.frame, points, noise)).mean(-1)
+        return np.asarray(_observe(self._chance, self.frame, points, noise)).mean(-1)
 
     def _log_distance(self, points: np.ndarray) -> np.ndarray:
         offsets = points[:, :3] - (
@@ -99,7 +64,7 @@ class SphericalAverage:
 
 
 @partial(jax.jit, static_argnums=0)
-def _observe(survey: Survey, frame: SkyFrame | None, points: Array, noise: Array) -> Array:
+def _observe(survey: Pinned, frame: SkyFrame | None, points: Array, noise: Array) -> Array:
     if frame is None:
         return survey(points + noise)
     sky = frame.from_cartesian(points) + noise

@@ -1,6 +1,6 @@
 """The share of each blob that a survey would have seen."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import jax
@@ -9,13 +9,14 @@ import numpy as np
 from jax import Array
 from jax.scipy.ndimage import map_coordinates
 
-from actionmix.models import blobs
 from actionmix.models.actions.quadrature import midpoint_rule, reciprocal
 from actionmix.models.actions.turning_points import radial_speed_squared
-from actionmix.models.blocks import column_sums
-from actionmix.models.coordinates import ActionCoordinates, AdaptiveCoordinates
-from actionmix.models.potentials import Potential, Values
-from actionmix.models.potentials.base import log_derivative
+from actionmix.models.actions.well import Well
+from actionmix.models.df import blobs
+from actionmix.models.df.coordinates import Coordinates
+from actionmix.models.numerics.blocks import column_sums
+from actionmix.models.numerics.logarithm import log_derivative
+from actionmix.models.parameters import Values
 
 MIN_SHARE = 1e-3
 """No blob counts as less selected than this fraction of the best-observed radius."""
@@ -47,12 +48,13 @@ class Selection:
     """S over its mean at that radius, on a grid of (radius, speed, |v_r| / speed)."""
     radius_index: Array | None = None
     speed_scale: Array | None = None
+    refinement: float = field(default=1.0, metadata={"static": True})
 
     def nodes(
         self,
-        potential: Potential,
+        potential: Well,
         values: Values,
-        coordinates: ActionCoordinates | AdaptiveCoordinates,
+        coordinates: Coordinates,
     ) -> Nodes:
         """Uses d^3x d^3v = 4 pi^2 T_r dE dL^2."""
         prepared = potential.prepare(values)

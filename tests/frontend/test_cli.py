@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import actionmix as am
 from actionmix.cli import main
-from actionmix.results.arviz_versions import _arviz
+from actionmix.inference.diagnostics.arviz_versions import _arviz
 
 KEPLER = ["--potential", "point-mass", "--units", "natural"]
 

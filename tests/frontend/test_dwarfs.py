@@ -6,12 +6,12 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import actionmix as am
+from actionmix.assembly import assemble
 from actionmix.catalogue import read_projected_radii
-from actionmix.cli import parsing
-from actionmix.fitting.assembly import assemble
 from actionmix.inference.draws import Draws, Run
-from actionmix.models.blobs import Mixture
-from actionmix.preparation import prepare
+from actionmix.models.df.blobs import Mixture
+from actionmix.options import parsing
+from actionmix.preparation.setup import prepare
 
 pytestmark = pytest.mark.filterwarnings("ignore::actionmix.ActionmixWarning")
 
@@ -34,7 +34,7 @@ def test_added_stars_make_an_uneven_sample_follow_the_light(dwarf):
     assert distance(uneven.positions[:, 0]) > 0.2
     for light in ({"half_light_radius": "300 pc"}, {"light": R}):
         setup = prepare(uneven, "isochrone", {"nodes": 1, **light})
-        assert distance(setup.measured_points()[:, 0]) < 0.04
+        assert distance(setup.observed.sample.observed[:, 0]) < 0.04
         assert len(setup.problem) < 1.1 * len(dwarf)
     with pytest.raises(am.InputError, match="Check its units"):
         prepare(uneven, "isochrone", {"half_light_radius": 300.0})
@@ -70,7 +70,7 @@ def test_line_of_sight_velocities_give_the_mass_and_predict_the_data(dwarf, tmp_
 def test_a_cut_leaves_the_half_light_radius_as_it_was(dwarf):
     R, cut = dwarf.positions[:, 0], {"nodes": 1, "radial_range": (0.0, 0.25)}
     for light in ({}, {"light": R}, {"half_light_radius": np.median(R)}):
-        size = prepare(dwarf, "isochrone", cut | light).half_light_radius
+        size = prepare(dwarf, "isochrone", cut | light).observed.facts["half_light_radius"]
         assert_allclose(size, np.median(R), rtol=0.005)
 
 
@@ -108,8 +108,9 @@ def test_photometry_gives_radii_and_never_magnitudes(tmp_path, text, options):
 
 
 def test_a_half_light_radius_may_be_an_angle(dwarf):
-    assert_allclose(parsing.on_sky("30 arcmin", "0.1 Mpc", dwarf.units), 100 * np.radians(0.5))
-    assert parsing.on_sky("300 pc", "100", dwarf.units) == "300 pc"
+    context = parsing.Context(dwarf.units, "0.1 Mpc")
+    assert_allclose(parsing.on_sky("30 arcmin", "", context), 100 * np.radians(0.5))
+    assert parsing.on_sky("300 pc", "", context) == "300 pc"
 
 
 @pytest.mark.parametrize(
@@ -128,7 +129,9 @@ def test_draws_for_a_degenerate_sample_still_give_a_result(R, vlos, has_wolf, pa
     blob = Mixture(
         np.zeros((1, 2, 1, 1)), np.zeros((1, 2, 1, 1, 2)), np.tile(np.eye(2), (1, 2, 1, 1, 1, 1))
     )
-    run = Run(Draws(values, blob, np.ones((1, 2, 1, 2)), {}), None, setup.problem.points[:, 0])
+    run = Run(
+        Draws(values, blob, np.ones((1, 2, 1, 2)), {}), None, setup.problem.points[:, 0], True
+    )
     result = assemble(setup, run, np.array([0.3]), "gibbs", 0)
     assert ("Wolf" in str(result)) == has_wolf
     assert all(np.isfinite(table).all() for table in result.groups["predictions"].values())

@@ -10,8 +10,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import actionmix as am
-from actionmix import running
 from actionmix.inference.tasks import thread_map
+from actionmix.running import clusters
 
 pytestmark = pytest.mark.filterwarnings("ignore::actionmix.ActionmixWarning")
 
@@ -40,17 +40,17 @@ def counting(log, limit, function, items):
 @pytest.mark.parametrize("name", JOBS)
 def test_an_interrupted_job_resumes_without_repeating_its_work(name, tmp_path, monkeypatch):
     whole, rest = [], []
-    monkeypatch.setattr(running, "thread_map", partial(counting, whole, -1))
+    monkeypatch.setattr(clusters, "thread_map", partial(counting, whole, -1))
     expected = JOBS[name]()
-    monkeypatch.setattr(running, "thread_map", partial(counting, [], len(whole) - 1))
+    monkeypatch.setattr(clusters, "thread_map", partial(counting, [], len(whole) - 1))
     with pytest.raises(KeyboardInterrupt):
         JOBS[name](checkpoint=tmp_path)
     (saved,) = tmp_path.iterdir()
 
-    monkeypatch.setattr(running, "thread_map", thread_map)
+    monkeypatch.setattr(clusters, "thread_map", thread_map)
     assert not np.array_equal(JOBS[name](checkpoint=tmp_path, alpha=1.1), expected)
     assert saved.exists()
-    monkeypatch.setattr(running, "thread_map", partial(counting, rest, -1))
+    monkeypatch.setattr(clusters, "thread_map", partial(counting, rest, -1))
     assert_array_equal(JOBS[name](checkpoint=tmp_path), expected)
     assert len(rest) <= 0.75 * len(whole)
     assert not saved.exists()
@@ -60,13 +60,13 @@ def test_another_process_finds_the_same_checkpoint(tmp_path):
     """NumPyro's own order of a prior's arrays depends on the hash seed."""
     program = """
 import sys, numpyro, numpyro.distributions as dist, actionmix as am
-from actionmix.running import running
+from actionmix.running.runner import running
 numpyro.enable_x64()
 stars = am.Catalogue.line_of_sight([0.1, 0.2, 0.3], [1.0, -2.0, 4.0], units="kpc,km/s")
 priors = {"r_s": dist.TruncatedNormal(1.0, 2.0, low=0.1, high=9.0)}
 problem = am.build_problem(stars, "gnfw", nodes=1, priors=priors).with_fixed({"alpha": 2.0})
-with running(problem, None, sys.argv[1], False) as runner:
-    runner.keep({"done": 1})
+with running({"checkpoint": sys.argv[1], "progress": False}) as runner:
+    runner.for_job([problem], (), ()).store.keep({"done": 1})
     raise SystemExit
 """
     for seed in "012":

@@ -13,7 +13,7 @@ from actionmix.inference import exact, svi_evidence
 from actionmix.inference.variational.ascent import ascend, make_trial
 from actionmix.inference.variational.search import find_reference, from_labels, k_means_start
 from actionmix.models import action_mixture, get_potential, make_problem, mocks
-from actionmix.models.membership import Membership
+from actionmix.models.observations.membership import Membership
 
 HARMONIC = get_potential("harmonic")
 PAPER = {"j_box": 6.0, "j_max": 18.0, "delta_j": 1e-3}

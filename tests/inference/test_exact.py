@@ -14,7 +14,7 @@ from scipy import stats
 
 from actionmix.inference import exact
 from actionmix.models.errors import InputError
-from actionmix.models.wishart import sample_wishart_root
+from actionmix.models.numerics.wishart import sample_wishart_root
 
 PRIOR = {"alpha": 0.7, "j_box": 10.0, "j_max": 3.0, "delta_j": 0.05}
 

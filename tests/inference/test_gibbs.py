@@ -9,10 +9,11 @@ from numpyro.diagnostics import effective_sample_size
 from scipy import stats
 
 from actionmix.inference.chart import Chart
-from actionmix.inference.gibbs import metropolis, sweep
-from actionmix.inference.gibbs.selected import walk_blobs
+from actionmix.inference.kernels.gibbs import metropolis, sweep
+from actionmix.inference.kernels.gibbs.selected import walk_blobs
 from actionmix.inference.start import find_start
-from actionmix.models import ReflectedGaussian, action_mixture, blobs, get_potential, make_problem
+from actionmix.models import ReflectedGaussian, action_mixture, get_potential, make_problem
+from actionmix.models.df import blobs
 from actionmix.models.model import mixture_from_sites
 from actionmix.models.selection import Nodes, log_selected_shares
 
@@ -64,7 +65,7 @@ def test_geweke_the_updates_keep_the_joint_distribution_of_the_numpyro_model(opt
 
     def chain(inputs):
         key, (mixture, spread, alpha) = inputs
-        walkers = blank.walkers | {"alpha": metropolis.init(jnp.log(alpha)[None], jnp.ones(1))}
+        walkers = blank.walkers | {"df": metropolis.init(jnp.log(alpha)[None], jnp.ones(1))}
         state = blank._replace(
             mixture=mixture, spread=spread, values=blank.values | {"alpha": alpha}, walkers=walkers
         )

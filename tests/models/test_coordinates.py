@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from actionmix.models.coordinates import ActionCoordinates, AdaptiveCoordinates
+from actionmix.models.df.coordinates import ActionCoordinates, AdaptiveCoordinates
 
 DIMENSIONS = {"line": 1, "plane": 2, "spherical": 3, "axisymmetric": 3}
 ALL = [

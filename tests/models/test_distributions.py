@@ -10,9 +10,9 @@ from numpyro.distributions import biject_to
 from scipy import integrate, special, stats
 
 from actionmix.models import logarithm
-from actionmix.models.blobs import ReflectedGaussian
-from actionmix.models.gamma import TruncatedGamma, log_upper_gamma
-from actionmix.models.wishart import TruncatedWishart, log_wishart_mass, wishart_moments
+from actionmix.models.df.blobs import ReflectedGaussian
+from actionmix.models.numerics.gamma import TruncatedGamma, log_upper_gamma
+from actionmix.models.numerics.wishart import TruncatedWishart, log_wishart_mass, wishart_moments
 
 DRAWS = 20_000
 SIGNIFICANCE = 1e-4

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from actionmix.models.errors import InputError
-from actionmix.models.frames import SkyFrame
+from actionmix.models.observations.frames import SkyFrame
 
 KINDS = ["distance", "parallax", "log-distance"]
 round_trip = jax.jit(lambda frame, y: frame.from_cartesian(frame.to_cartesian(y)))

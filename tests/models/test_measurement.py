@@ -4,9 +4,9 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 from actionmix.models import get_potential, make_problem
-from actionmix.models.frames import SkyFrame
-from actionmix.models.measurement import make_measurements
-from actionmix.models.membership import OutlierDensity
+from actionmix.models.observations.frames import SkyFrame
+from actionmix.models.observations.measurement import make_measurements
+from actionmix.models.observations.membership import OutlierDensity
 from actionmix.models.selection import Survey
 
 RNG = np.random.default_rng(0)

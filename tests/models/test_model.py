@@ -10,9 +10,9 @@ from numpyro.infer.util import log_density
 from scipy import stats
 
 from actionmix.models import action_mixture, get_potential, make_problem, mocks
-from actionmix.models.blobs import Mixture
+from actionmix.models.df.blobs import Mixture
 from actionmix.models.errors import InputError
-from actionmix.models.membership import Membership
+from actionmix.models.observations.membership import Membership
 
 KEPLER = get_potential("point-mass")
 RNG = np.random.default_rng(0)
@@ -141,7 +141,7 @@ def test_32_bit_floats_are_refused_with_the_remedy():
         ({"priors": {"mass": dist.Normal(1, 2)}}, "keep it within"),
         ({"priors": {"mass": (1, 2)}}, "NumPyro distribution"),
         ({"alpha": 0}, "alpha = 0"),
-        ({"j_box": 3}, "--df-prior paper"),
+        ({"j_box": 3}, "`df_prior=paper`"),
         ({"df_prior": "flat"}, "adaptive or paper"),
         ({"symmetry": "round"}, "spherical or axisymmetric"),
         ({"truncation": 0}, "truncation"),

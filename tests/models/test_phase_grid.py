@@ -4,8 +4,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from actionmix.models import get_potential, make_problem
-from actionmix.models.blobs import Mixture
-from actionmix.models.phase_grid import Galaxy, anisotropy, draw_stars
+from actionmix.models.df.blobs import Mixture
+from actionmix.models.mocks.phase_grid import Galaxy, anisotropy, draw_stars
 
 POTENTIAL, VALUES = get_potential("isochrone"), {"mass": 1.0, "r_s": 1.0}
 CENTRES, WIDTHS = np.array([[-1.5, 0.0], [0.5, 1.2]]), np.array([[0.8, 0.6], [0.7, 1.3]])

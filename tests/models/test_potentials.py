@@ -7,7 +7,8 @@ from jax.test_util import check_grads
 from numpy.testing import assert_allclose
 
 from actionmix.models.errors import InputError
-from actionmix.models.potentials import BUILT_IN, FromDensity, FromFunction, get_potential
+from actionmix.models.potentials import FromDensity, FromFunction, get_potential
+from actionmix.models.potentials.built_in import BUILT_IN
 
 G = 0.7
 RADII = np.geomspace(1e-3, 1e3, 13)

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from actionmix.models import get_potential
-from actionmix.models.coordinates import AdaptiveCoordinates
+from actionmix.models.df.coordinates import AdaptiveCoordinates
 from actionmix.models.errors import InputError
-from actionmix.models.measurement import make_measurements
+from actionmix.models.observations.measurement import make_measurements
 from actionmix.models.selection import Survey, log_selected_shares, make_selection
 
 POTENTIAL, VALUES = get_potential("isochrone"), {"mass": 1.0, "r_s": 0.5}

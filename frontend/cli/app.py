@@ -1,0 +1,55 @@
+"""The register of the commands, and the entry point."""
+
+import sys
+import warnings
+
+import typer
+
+from actionmix import __version__
+from actionmix.cli import actions, inference, mock, results
+from actionmix.models.errors import InputError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (
+    inference.fit,
+    inference.scan,
+    actions.actions,
+    mock.mock,
+    results.plot,
+    results.summary,
+    results.compare,
+):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"actionmix {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    version: bool = typer.Option(
+        False, "--version", callback=_show_version, is_eager=True, help="Show the version."
+    ),
+) -> None:
+    """Infer a gravitational potential from one snapshot of stars."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. Bad input exits with status 2 and a message, without a traceback."""
+    try:
+        with warnings.catch_warnings():
+            # Results print their own warnings.
+            warnings.filterwarnings("ignore", category=UserWarning, module=r"actionmix\.cli")
+            app(arguments, prog_name="actionmix")
+    except (InputError, OSError) as error:
+        print(f"actionmix: {error}", file=sys.stderr)
+        sys.exit(2)

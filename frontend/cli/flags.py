@@ -1,0 +1,90 @@
+"""From declared options to Typer's flags, and back to keywords."""
+
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any, Generic, TypeVar, get_args, get_origin
+
+import typer
+
+from actionmix.models.potentials.built_in import BUILT_IN
+from actionmix.options.option import Option, declared
+from actionmix.options.parsing import Context
+
+_Group = TypeVar("_Group")
+
+
+def option(metavar: str | None, text: str, *names: str) -> Any:
+    """A flag that belongs to the command line alone."""
+    return typer.Option(*names, metavar=metavar, help=text, show_default=False)
+
+
+File = Annotated[Path, typer.Argument(metavar="FILE", help="The catalogue.", show_default=False)]
+PotentialName = Annotated[
+    str, option("NAME", f"{', '.join(BUILT_IN)}, or a sum such as point-mass+nfw.", "--potential")
+]
+Json = Annotated[bool, option(None, "Print one JSON object and nothing else.", "--json")]
+Output = Annotated[Path | None, option("FILE", "Where to save.", "-o", "--output")]
+
+
+@dataclasses.dataclass(frozen=True)
+class Flags(Generic[_Group]):
+    """What was typed for a group of declared options, by keyword."""
+
+    options: dict[str, Option]
+    typed: dict[str, Any]
+
+    def keywords(self, context: Context = Context()) -> dict[str, Any]:  # noqa: B008
+        """The options that were given, as the function takes them. A switch inverts a default."""
+        found: dict[str, Any] = {}
+        for name, text in self.typed.items():
+            own = self.options[name]
+            if own.metavar == "":
+                found |= {name: not own.default} if text else {}
+            elif text not in (None, []):
+                found[name] = own.parse(text, own.flag(name), context) if own.parse else text
+        return found
+
+    def files(self) -> list[Path]:
+        """The paths among them."""
+        return [text for text in self.typed.values() if isinstance(text, Path)]
+
+
+def with_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Spread each argument that is a `Flags[Group]`, or a dataclass of flags, into its flags."""
+    signature, parameters = inspect.signature(command), []
+    groups: dict[str, tuple[list[str], Callable[[dict[str, Any]], Any]]] = {}
+    for name, parameter in signature.parameters.items():
+        hint, own = parameter.annotation, [parameter]
+        if get_origin(hint) is Flags:
+            options = declared(get_args(hint)[0])
+            own = [_flag(key, each) for key, each in options.items() if each.metavar is not None]
+            groups[name] = [p.name for p in own], functools.partial(Flags, options)
+        elif dataclasses.is_dataclass(hint):
+            own = list(inspect.signature(hint).parameters.values())  # type: ignore[arg-type]
+            groups[name] = [p.name for p in own], functools.partial(_from_fields, hint)
+        parameters += [p.replace(kind=p.KEYWORD_ONLY) for p in own]
+
+    @functools.wraps(command)
+    def spread(**given: Any) -> None:
+        made = {n: make({k: given.pop(k) for k in keys}) for n, (keys, make) in groups.items()}
+        command(**given, **made)
+
+    spread.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    spread.__annotations__ = {p.name: p.annotation for p in parameters}
+    return spread
+
+
+def _from_fields(group: Any, fields: dict[str, Any]) -> Any:
+    return group(**fields)
+
+
+def _flag(name: str, own: Option) -> inspect.Parameter:
+    text = own.described() + (" Repeatable." if get_origin(own.text) is list else "")
+    flag = option(own.metavar or None, text, *own.flags or [own.flag(name)])
+    kind, default = (own.text | None, None) if own.metavar else (bool, False)
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, flag]
+    )

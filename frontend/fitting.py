@@ -1,0 +1,117 @@
+"""`fit`: from a catalogue to the posterior of its potential."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any, Unpack
+
+import numpy as np
+
+from actionmix.assembly import assemble
+from actionmix.inference.method import Lengths, Method
+from actionmix.inference.registry import FIT_METHODS
+from actionmix.inference.solve import solve
+from actionmix.inference.start import UnboundStarsError
+from actionmix.models.errors import InputError, registered
+from actionmix.models.numerics.precision import in_float64
+from actionmix.models.potentials.registry import PotentialLike
+from actionmix.options.declarations import FitOptions
+from actionmix.options.verbs import spelt, verb, warn
+from actionmix.preparation.setup import Setup, as_catalogue, prepare
+from actionmix.records.fits import checked_radii
+from actionmix.results.fits import Result
+from actionmix.running.checkpoints import checkpointing
+from actionmix.running.clusters import mapper_for
+from actionmix.running.runner import running
+
+
+@verb(FitOptions)
+@in_float64
+def fit(stars: Any, potential: PotentialLike, **options: Unpack[FitOptions]) -> Result:
+    """Infer the potential, with the distribution function marginalised.
+
+    Args:
+        stars: A `Catalogue`, or a file or table that states its own units.
+        potential: A name, a sum such as "point-mass+nfw", a `Potential`, or a function Phi(r, ...).
+    """
+    result = _fit(stars, potential, options)
+    warn(result.warnings)
+    return result
+
+
+@verb(FitOptions)
+@in_float64
+def fit_many(
+    catalogues: Iterable[Any],
+    potential: PotentialLike,
+    *,
+    return_errors: bool = False,
+    **options: Unpack[FitOptions],
+) -> list[Any]:
+    """`fit` each catalogue with the same options, as one task each if there is a cluster.
+
+    The results are those of separate calls. Their warnings are kept in them, and not raised.
+    A catalogue that fails does not stop the others. When all are done the first error is raised,
+    and its attribute `results` holds each catalogue's result or error.
+
+    Args:
+        catalogues: Each as for `fit`.
+        potential: As for `fit`.
+        return_errors: Return that list instead of raising.
+    """
+    client, folder = options.get("client"), options.get("checkpoint")
+    own = {**options, "client": None, "progress": False}
+    with checkpointing(folder) as checkpoints:
+        if client is None:  # each fit already uses every core
+            one = partial(_fit, potential=potential, options=own | {"checkpoint": checkpoints})
+            results = [_attempt(one, stars) for stars in catalogues]
+        else:
+            read = [_attempt(as_catalogue, stars) for stars in catalogues]
+            with mapper_for(client) as mapper:
+                one = partial(_fit, potential=potential, options=own)
+                results = list(mapper(partial(_attempt, one), read))
+        failed = [index for index, result in enumerate(results) if isinstance(result, Exception)]
+        if failed and not return_errors:
+            error = results[failed[0]]
+            error.results = results
+            error.add_note(
+                f"The catalogues at the indices {failed} failed. This error's `results` holds the "
+                f"other {len(results) - len(failed)} fits."
+            )
+            raise error
+    return results
+
+
+def _attempt(function: Any, item: Any) -> Any:
+    """The function's result, or its error."""
+    try:
+        return item if isinstance(item, Exception) else function(item)
+    except InputError as error:
+        return InputError(spelt(str(error)))
+    except Exception as error:
+        return error
+
+
+def _fit(stars: Any, potential: PotentialLike, options: Mapping[str, Any]) -> Result:
+    lengths = Lengths(*map(options.get, Lengths._fields))
+    method: Method = registered("fit method", options["method"], FIT_METHODS)(lengths)
+    setup = prepare(stars, potential, {"nodes": method.nodes, **options})
+    goal = setup.kind.goal(_report_radii(setup, options.get("mass_at")))
+    with running(options) as runner:
+        try:
+            problem, run = solve(setup.problem, method, options["seed"], goal, runner)
+        except UnboundStarsError as error:
+            labels = setup.labels
+            rows = labels.rows[error.indices[error.indices < len(labels.rows)]]
+            raise InputError(
+                f"{labels.source or 'The catalogue'}: {error.describe(rows)}"
+            ) from None
+        solved = replace(setup, problem=problem)
+        return assemble(solved, run, goal.radii, options["method"], options["seed"])
+
+
+def _report_radii(setup: Setup, mass_at: Any) -> np.ndarray:
+    if mass_at is not None:
+        return np.unique(checked_radii(setup.labels.units.as_length(mass_at)))
+    radii = setup.kind.radii(setup.problem, setup.observed)
+    return np.unique([float(f"{r:.3g}") for r in radii if r > 0])

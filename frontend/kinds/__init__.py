@@ -1,0 +1,1 @@
+"""Kinds of data. Each owns its likelihood, defaults, checks, summary and plots."""

@@ -1,0 +1,124 @@
+"""What a kind of data decides. The defaults are those of stars seen in phase space."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from pkgutil import resolve_name
+from typing import Any, ClassVar
+
+import numpy as np
+import xarray as xr
+
+from actionmix.catalogue import Catalogue
+from actionmix.inference.diagnostics.convergence import Goal
+from actionmix.inference.diagnostics.stars import FittedStars
+from actionmix.inference.draws import Run
+from actionmix.models.errors import InputError
+from actionmix.models.observations.sample import Sample
+from actionmix.models.observations.survey import Survey
+from actionmix.models.problem import Problem
+from actionmix.records.fits import FitRecord
+
+
+@dataclass(frozen=True)
+class Observed:
+    """A catalogue as the model is to see it."""
+
+    sample: Sample
+    arguments: dict[str, Any] = field(default_factory=dict)
+    """For `make_problem`."""
+    notes: list[str] = field(default_factory=list)
+    facts: dict[str, Any] = field(default_factory=dict)
+    """Saved in the result's metadata."""
+
+
+@dataclass(frozen=True)
+class Derived:
+    """What a kind of data adds to a result."""
+
+    groups: dict[str, xr.Dataset] = field(default_factory=dict)
+    facts: dict[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+
+class DataKind:
+    """Stars with positions and velocities, any of which may be noisy or missing."""
+
+    name: ClassVar[str] = "phase-space"
+    """Under which results record it."""
+    projected: ClassVar[bool] = False
+    """Whether radii are measured on the sky."""
+    profiles: ClassVar[tuple[str, ...]] = ()
+    """The potential's profiles to report, besides those that it reports itself."""
+    own_profiles: ClassVar[tuple[str, ...]] = ()
+    """The profiles that `summarise` adds."""
+
+    def takes(self, stars: Catalogue) -> bool:
+        """Whether a catalogue is of this kind."""
+        return True
+
+    def observe(
+        self,
+        stars: Catalogue,
+        kept: np.ndarray,
+        survey: Survey | None,
+        members: np.ndarray | None,
+        options: Mapping[str, Any],
+    ) -> Observed:
+        """Check the options, and say what likelihood the stars that the cut `kept` are to have."""
+        if {"light", "half_light_radius"} & options.keys():
+            raise InputError(
+                "`light` and `half_light_radius` are for line-of-sight catalogues: drop them."
+            )
+        return Observed(sample_of(stars, kept, survey, members))
+
+    def radii(self, problem: Problem, observed: Observed) -> np.ndarray:
+        """Where to report the profiles unless told."""
+        if problem.dimensions == 1:
+            return np.zeros(0)
+        return np.quantile(problem.radii(), [0.2, 0.5, 0.8])
+
+    def goal(self, radii: np.ndarray) -> Goal:
+        """When chains have converged."""
+        return Goal(radii)
+
+    def derive(
+        self, problem: Problem, observed: Observed, run: Run, stars: FittedStars, seed: int
+    ) -> Derived:
+        """Further results and checks, once there are draws."""
+        return Derived()
+
+    def summarise(self, record: FitRecord, radii: np.ndarray) -> dict[str, Any]:
+        """Further entries of the summary."""
+        return {}
+
+    def remarks(self, summary: Mapping[str, Any]) -> Iterator[str]:
+        """Lines to print below the table."""
+        yield from ()
+
+    def plots(self, record: FitRecord) -> dict[str, Callable[[FitRecord], Any]]:
+        """The figures that apply to a fit, by name."""
+        plots = {
+            "profile": plotter("profiles:plot_profile"),
+            "corner": plotter("parameters:plot_parameters"),
+            "actions": plotter("stars:plot_actions"),
+            "phases": plotter("stars:plot_phases"),
+        }
+        empty = {
+            "profile": "radius" not in record.groups["posterior"].dims,
+            "corner": not record.parameters,
+        }
+        return {name: plot for name, plot in plots.items() if not empty.get(name)}
+
+
+def sample_of(
+    stars: Catalogue, kept: np.ndarray, survey: Survey | None, members: np.ndarray | None
+) -> Sample:
+    """The plain arrays of the stars that are kept."""
+    if not kept.all():
+        stars, members = stars[kept], None if members is None else members[kept]
+    return Sample(stars.observed, stars.covariance, stars.frame, survey, members)
+
+
+def plotter(function: str) -> Callable[[FitRecord], Any]:
+    """A function of `actionmix.plots`, which loads Matplotlib only when it is called."""
+    return lambda record: resolve_name(f"actionmix.plots.{function}")(record)

@@ -1,0 +1,295 @@
+"""Every option of `fit`, `scan`, `build_problem`, `actions` and `mock`.
+
+A model option that `make_problem` also takes is passed on to it under the same name.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, TypedDict
+
+from actionmix.inference.registry import FIT_METHODS, SCAN_METHODS
+from actionmix.options import parsing
+from actionmix.options.option import Option
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+    from numpyro.distributions import Distribution
+
+
+class ValueOptions(TypedDict, total=False):
+    """The values of parameters."""
+
+    fixed: Annotated[
+        "Mapping[str, Any] | None",
+        Option(
+            "NAME=VALUE",
+            "Hold parameters at these values.",
+            text=list[str],
+            parse=parsing.values,
+            flags=("--fix",),
+        ),
+    ]
+
+
+class SeedOptions(TypedDict, total=False):
+    """The source of randomness."""
+
+    seed: Annotated[int, Option("N", "The same seed gives the same numbers.", 0, int, least=0)]
+
+
+class RadiusOptions(TypedDict, total=False):
+    """Where profiles are reported."""
+
+    mass_at: Annotated[
+        "ArrayLike | None",
+        Option(
+            "R",
+            "Radii at which to report the mass. A fit chooses the 20th, 50th and 80th "
+            "percentiles of the stars', or for a dwarf 2/3, 4/3 and 8/3 of the projected "
+            "half-light radius.",
+            text=list[str],
+            parse=parsing.radii,
+        ),
+    ]
+
+
+class ModelOptions(ValueOptions, total=False):
+    """What to assume. Where a column is named, Python also takes an array."""
+
+    priors: Annotated[
+        "Mapping[str, Distribution] | None",
+        Option(
+            "NAME=KIND:A:B",
+            f"Priors by parameter: NumPyro distributions, or as a flag {parsing.PRIOR_FORMS}.",
+            text=list[str],
+            parse=parsing.priors,
+            flags=("--prior",),
+        ),
+    ]
+    df_prior: Annotated[
+        str | None,
+        Option("adaptive|paper", "The prior on the DF: adaptive, unless the method is exact."),
+    ]
+    symmetry: Annotated[
+        str | None,
+        Option(
+            "spherical|axisymmetric",
+            "Whether a DF in space depends on two actions, or on three and so may rotate. The "
+            "adaptive prior's is spherical unless told, and the paper's axisymmetric.",
+        ),
+    ]
+    alpha: Annotated[
+        "float | Distribution | None",
+        Option(
+            "A",
+            "The DF's concentration (1 unless told). It may have a prior instead, under the "
+            "name alpha, or df.alpha if the potential has an alpha of its own.",
+            text=float,
+        ),
+    ]
+    truncation: Annotated[int | None, Option("K", "The most blobs in a DF.", text=int)]
+    min_width: Annotated[
+        float | None,
+        Option(
+            "W",
+            "Adaptive prior: the floor on a blob's typical width (0.01, or 1 for dwarfs).",
+            text=float,
+        ),
+    ]
+    j_box: Annotated[
+        float | None, Option("J", "Paper prior: the range of the blobs' centres.", text=float)
+    ]
+    j_max: Annotated[
+        float | None, Option("J", "Paper prior: half the greatest blob width.", text=float)
+    ]
+    delta_j: Annotated[float | None, Option("J", "Paper prior: the least blob width.", text=float)]
+    nodes: Annotated[
+        int | None,
+        Option("N", "Nodes per star over its errors (128; gibbs needs none).", text=int, least=1),
+    ]
+    radial_range: Annotated[
+        "Sequence[Any] | None",
+        Option("LO:HI", "Keep the stars in this shell, and model the cut.", parse=parsing.span),
+    ]
+    completeness: Annotated[
+        "Callable | None",
+        Option(None, "The chance of being in the catalogue, as a smooth JAX function of radius."),
+    ]
+    selection: Annotated[
+        "Callable | None",
+        Option(None, "That chance as a JAX function of one star's position and velocity."),
+    ]
+    selection_refinement: Annotated[
+        float | None, Option("F", "Refine the selection's normaliser by this factor.", text=float)
+    ]
+    populations: Annotated[
+        "str | ArrayLike | None", Option("COLUMN", "Labels; each gets its own DF.")
+    ]
+    population_probabilities: Annotated[
+        "str | Sequence[str] | ArrayLike | None",
+        Option("COLUMN,...", "Probabilities of belonging to each population."),
+    ]
+    trait: Annotated[
+        "str | ArrayLike | None",
+        Option("COLUMN", "A property, such as metallicity, that differs between populations."),
+    ]
+    trait_error: Annotated["str | ArrayLike | None", Option("COLUMN", "The trait's errors.")]
+    n_populations: Annotated[
+        int | None,
+        Option("N", "How many populations the trait separates (2 unless told).", text=int),
+    ]
+    outliers: Annotated[bool | None, Option("", "Add a component that absorbs contaminants.")]
+    membership: Annotated[
+        "str | ArrayLike | None",
+        Option("COLUMN", "Each star's probability of not being a contaminant."),
+    ]
+    half_light_radius: Annotated[
+        "float | str | None",
+        Option(
+            "R",
+            "That of a dwarf's Plummer light profile, on the sky. As a flag it may be an angle, "
+            "such as '16 arcmin'.",
+            parse=parsing.on_sky,
+        ),
+    ]
+    light: Annotated[
+        "ArrayLike | None",
+        Option(
+            "FILE",
+            "Stars that trace a dwarf's light: their projected radii, or as a flag a "
+            "photometric catalogue.",
+            text=Path,
+            parse=parsing.projected_radii,
+        ),
+    ]
+
+
+class RunOptions(SeedOptions, total=False):
+    """Where and how to run."""
+
+    client: Annotated[
+        Any,
+        Option(
+            "ADDRESS",
+            "Run on a Dask cluster: its scheduler's address, or in Python a client.",
+            flags=("--scheduler",),
+        ),
+    ]
+    checkpoint: Annotated[
+        "str | PathLike[str] | None",
+        Option(
+            "FOLDER",
+            "Where an unfinished run keeps its progress; repeat it to resume. The command line "
+            "uses its cache unless told.",
+            text=Path,
+        ),
+    ]
+    progress: Annotated[
+        bool,
+        Option(
+            "",
+            "Show progress. The flag turns that off, and the account of the columns too.",
+            True,
+            flags=("-q", "--quiet"),
+        ),
+    ]
+
+
+class LengthOptions(TypedDict, total=False):
+    """The lengths of Markov chains."""
+
+    chains: Annotated[int | None, Option("N", "Markov chains.", text=int, least=1)]
+    warmup: Annotated[int | None, Option("N", "Warm-up draws per chain.", text=int, least=1)]
+    draws: Annotated[
+        int | None,
+        Option(
+            "N",
+            "Draws per chain. Without it, chains run until they converge, up to a limit.",
+            text=int,
+            least=1,
+        ),
+    ]
+    thinning: Annotated[int | None, Option("N", "Steps per draw.", text=int, least=1)]
+
+
+class FitOptions(RadiusOptions, ModelOptions, LengthOptions, RunOptions, total=False):
+    """Those of `fit`."""
+
+    method: Annotated[str, Option("|".join(FIT_METHODS), "How to solve it.", "gibbs")]
+
+
+class ScanOptions(ModelOptions, RunOptions, total=False):
+    """Those of `scan`."""
+
+    grid: Annotated[
+        "Mapping[str, ArrayLike] | None",
+        Option(
+            "NAME=LO:HI:COUNT[:log]",
+            "The values of each parameter that is not fixed. Every point has the same prior "
+            "weight, unless the parameter is given a prior.",
+            text=list[str],
+            parse=parsing.grid,
+        ),
+    ]
+    method: Annotated[str, Option("|".join(SCAN_METHODS), "How to compute the evidence.", "vb")]
+    model: Annotated[
+        "Callable | None", Option(None, "For svi, a NumPyro model that extends action_mixture.")
+    ]
+
+
+class MockOptions(ValueOptions, SeedOptions, total=False):
+    """Those of `mock`."""
+
+    units: Annotated[
+        str | None, Option("L,V", "kpc,km/s for spherical tracers unless told, and else natural.")
+    ]
+    potential: Annotated[
+        Any,
+        Option("NAME", "That of spherical tracers: nfw with rho_s=6.4e7 and r_s=1 unless told."),
+    ]
+    profile: Annotated[
+        "str | Callable", Option("hernquist|plummer", "The tracers' density.", "hernquist")
+    ]
+    scale: Annotated[
+        "float | Sequence[float]",
+        Option(
+            "R",
+            "Its scale radius. Several give populations of equal size, labelled in a population "
+            "column.",
+            1.0,
+            list[float],
+        ),
+    ]
+    beta: Annotated[
+        "float | Sequence[float]",
+        Option("B", "Constant anisotropy, or one for each population.", 0.0, list[float]),
+    ]
+    anisotropy_radius: Annotated[
+        float | None, Option("R", "The Osipkov-Merritt radius.", text=float)
+    ]
+    amplitudes: Annotated[
+        "tuple[float, float]",
+        Option("LO:HI", "The oscillator's range.", (0.9, 1.0), parse=parsing.span),
+    ]
+    velocity_error: Annotated[
+        float, Option("S", "Gaussian error on each velocity component.", 0.0, float)
+    ]
+    distance_error: Annotated[
+        float,
+        Option(
+            "F", "Fractional error on the distance from the Sun; gives sky coordinates.", 0.0, float
+        ),
+    ]
+    missing_vlos: Annotated[
+        float, Option("F", "Share of stars without vlos; gives sky coordinates.", 0.0, float)
+    ]
+    projected: Annotated[bool, Option("", "Keep only R and vlos.", False)]
+    radial_range: Annotated[
+        "tuple[float, float] | None",
+        Option("LO:HI", "Keep the stars observed in this shell.", parse=parsing.span),
+    ]
+    selection: Annotated[
+        "Callable | None",
+        Option(None, "The chance of keeping a star, from its position and velocity as observed."),
+    ]

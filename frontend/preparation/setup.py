@@ -1,0 +1,128 @@
+"""The one step that sees both a catalogue and the model."""
+
+import inspect
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+import numpy as np
+
+from actionmix.catalogue import Catalogue, read_catalogue
+from actionmix.kinds.base import DataKind, Observed
+from actionmix.kinds.registry import kind_of
+from actionmix.models.building import NODES, make_problem
+from actionmix.models.errors import InputError
+from actionmix.models.numerics.precision import require_float64
+from actionmix.models.potentials.base import Potential
+from actionmix.models.potentials.registry import PotentialLike, get_potential
+from actionmix.models.problem import Problem
+from actionmix.options.declarations import ModelOptions
+from actionmix.options.verbs import verb
+from actionmix.preparation.cuts import inside, read_survey
+from actionmix.preparation.populations import read_member_probability, read_populations
+from actionmix.units import Units
+
+_MAX_POINTS = 30_000_000
+
+
+@dataclass(frozen=True)
+class Labels:
+    """All that a result keeps of its catalogue, besides the numbers."""
+
+    units: Units
+    source: str | None
+    columns: dict[str, str]
+    rows: np.ndarray
+    """In the source, of each real star of the problem."""
+    populations: list[str]
+    notes: list[str]
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A problem, the data that it was made from, and their labels."""
+
+    problem: Problem
+    kind: DataKind
+    observed: Observed
+    labels: Labels
+
+    @property
+    def potential(self) -> Potential:
+        """The potential, in the catalogue's units."""
+        assert self.problem.potential is not None
+        return self.problem.potential
+
+
+@verb(ModelOptions)
+def build_problem(stars: Any, potential: PotentialLike, **options: Unpack[ModelOptions]) -> Problem:
+    """The argument of the NumPyro model `actionmix.models.action_mixture` for a catalogue.
+
+    Call `numpyro.enable_x64()` first.
+
+    Args:
+        stars: A `Catalogue`, or a file or table that states its own units.
+        potential: As for `fit`.
+    """
+    require_float64()
+    return prepare(stars, potential, options).problem
+
+
+def prepare(stars: Any, potential: PotentialLike, options: Mapping[str, Any]) -> Setup:
+    """Apply the cut, let the kind of data arrange the stars, and build the problem."""
+    stars = as_catalogue(stars)
+    family, kind = get_potential(potential, stars.units.G), kind_of(stars)
+    survey = read_survey(stars, kind.projected, options)
+    kept, notes = inside(stars, survey)
+    observed = kind.observe(stars, kept, survey, read_member_probability(stars, options), options)
+    sample = observed.sample
+    membership, populations = read_populations(stars, kept, sample.added, options)
+
+    count = len(sample.observed)
+    if not stars.is_exact and count * options.get("nodes", NODES) > _MAX_POINTS:
+        raise InputError(
+            f"{count} stars with errors need too many integration nodes: set `nodes` to "
+            f"{_MAX_POINTS // count} or fewer."
+        )
+    taken = inspect.signature(make_problem).parameters
+    arguments: dict[str, Any] = {
+        name: value for name, value in options.items() if name in taken
+    } | {
+        "fixed": plain_values(family, stars.units, options.get("fixed", {})),
+        "covariance": sample.covariance,
+        "frame": sample.frame,
+        "survey": survey,
+        "membership": membership,
+        "member_probability": sample.member_probability,
+    }
+    positions, velocities = np.hsplit(sample.observed, 2)
+    problem = make_problem(positions, velocities, family, **arguments | observed.arguments)
+    labels = Labels(
+        stars.units,
+        stars.source,
+        stars.columns,
+        stars.rows[kept],
+        populations,
+        notes + observed.notes,
+    )
+    return Setup(problem, kind, observed, labels)
+
+
+def as_catalogue(stars: Any) -> Catalogue:
+    """A catalogue as it is, or a file or table that states its own units."""
+    return stars if isinstance(stars, Catalogue) else read_catalogue(stars)
+
+
+def plain_values(potential: Potential, units: Units, values: Mapping[str, Any]) -> dict[str, Any]:
+    """Parameter values with any astropy quantities turned into the catalogue's units."""
+    plain = dict(values)
+    for name, value in values.items():
+        if getattr(value, "unit", None) is not None and name in potential.parameters:
+            unit = units.label(*potential.parameters[name][:3])
+            try:
+                plain[name] = value.to_value(unit)
+            except ValueError:
+                raise InputError(
+                    f"{name} is in {value.unit}: give it in {unit or 'no unit'}."
+                ) from None
+    return plain

@@ -1,0 +1,1 @@
+"""The numbers of a fit or a scan, and their files."""

@@ -1,0 +1,111 @@
+"""The numbers of a fit."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.interpolate import CubicSpline
+
+from actionmix.inference.diagnostics import arviz_versions
+from actionmix.inference.profiles import profile_draws
+from actionmix.models.errors import InputError
+from actionmix.models.potentials.registry import get_potential
+from actionmix.records import summaries
+from actionmix.records.storage import Stored
+
+
+class FitRecord(Stored):
+    """Posterior draws, and the quantities that follow from them."""
+
+    kind = "fit"
+
+    @property
+    def parameters(self) -> list[str]:
+        """The names of the sampled parameters."""
+        return list(self.metadata["priors"])
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        if name not in self.parameters:
+            raise KeyError(f"{name} was not sampled; these were: {', '.join(self.parameters)}")
+        return self.groups["posterior"][self.metadata["variables"][name]].values.ravel()
+
+    def enclosed_mass(self, r: Any) -> np.ndarray:
+        """Draws of M(<r) in Msun: shape (draws,) for one radius, (draws, radii) for several."""
+        return self.profile("enclosed_mass", r)
+
+    def circular_speed(self, r: Any) -> np.ndarray:
+        """Draws of the circular speed, shaped as `enclosed_mass`."""
+        return np.sqrt(self.units.G * self.enclosed_mass(r) / self.units.as_length(r))
+
+    def density(self, r: Any) -> np.ndarray:
+        """Draws of the mass density, shaped as `enclosed_mass`."""
+        return self.profile("density", r)
+
+    def density_slope(self, r: Any) -> np.ndarray:
+        """Draws of d ln(density) / d ln r, shaped as `enclosed_mass`."""
+        return self.profile("density_slope", r)
+
+    def anisotropy(self, r: Any) -> np.ndarray:
+        """Up to 1000 draws of 1 - sigma_theta^2 / sigma_r^2, for a line-of-sight fit."""
+        if "predictions" not in self.groups:
+            raise InputError("Only a fit of line-of-sight velocities records the anisotropy.")
+        return self._interpolate(self.groups["predictions"]["anisotropy"], self.radii(r))
+
+    @property
+    def memberships(self) -> xr.DataArray:
+        """Each star's posterior probability of each population, and of being an outlier."""
+        return self.groups["stars"]["membership"]
+
+    def profile(self, name: str, r: Any) -> np.ndarray:
+        """Draws of any profile that the potential reports, shaped as `enclosed_mass`."""
+        radii = self.radii(r)
+        if "profiles" in self.groups:  # a user's function cannot be saved, so its values were
+            table = self.groups["profiles"][name]
+            if (table > 0).all():
+                return np.exp(self._interpolate(np.log(table), radii))
+            return self._interpolate(table, radii)
+        potential = get_potential(self.metadata["potential"], self.metadata["G"])
+        count = self.groups["posterior"].sizes["chain"] * self.groups["posterior"].sizes["draw"]
+        draws = {name: self[name] for name in self.parameters}
+        return profile_draws(potential, name, radii, self.metadata["fixed"] | draws, count)
+
+    def to_arviz(self) -> Any:
+        """`InferenceData` under ArviZ 0.23 and `DataTree` under ArviZ 1.
+
+        `posterior` holds only quantities that do not depend on the blobs' order.
+        """
+        return arviz_versions.to_arviz(self.groups, self._attributes())
+
+    def statistics(self, draws: np.ndarray, by_chain: bool = True) -> dict[str, float]:
+        """The mean, sd and quantiles of flat draws, and for Markov chains R-hat and the ESS."""
+        statistics = summaries.summarise_draws(draws)
+        if not (self.metadata["markov"] and by_chain):
+            return statistics
+        chains = self.groups["posterior"].sizes["chain"]
+        return statistics | arviz_versions.diagnose(draws.reshape(chains, -1))
+
+    def describe_parameter(self, name: str) -> dict[str, float]:
+        """The `statistics` of one parameter."""
+        return self.statistics(self[name])
+
+    def radii(self, r: Any) -> np.ndarray:
+        """Numbers or quantities as checked radii in this fit's units."""
+        return checked_radii(self.units.as_length(r))
+
+    @staticmethod
+    def _interpolate(table: Any, radii: np.ndarray) -> np.ndarray:
+        known = table[table.dims[-1]].values
+        if radii.min() < known[0] * (1 - 1e-9) or radii.max() > known[-1] * (1 + 1e-9):
+            raise InputError(
+                f"This profile is recorded from r = {known[0]:.3g} to {known[-1]:.3g} only."
+            )
+        rows = np.nan_to_num(table.values).reshape(-1, len(known))
+        return CubicSpline(np.log(known), rows, axis=1)(np.log(radii))
+
+
+def checked_radii(radii: Any) -> np.ndarray:
+    """Radii as an array, if they are all positive and finite."""
+    radii = np.asarray(radii, float)
+    if not (np.isfinite(radii) & (radii > 0)).all():
+        raise InputError(f"A radius must be positive and finite, not {radii}.")
+    return radii

@@ -1,0 +1,1 @@
+"""Where long jobs run, their progress bar, and the checkpoints that let them resume."""

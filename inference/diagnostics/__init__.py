@@ -1,0 +1,1 @@
+"""When to stop, and whether to trust what was found."""

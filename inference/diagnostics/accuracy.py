@@ -1,0 +1,88 @@
+"""Checks on the numerical short cuts: the action table, the error nodes and the normaliser."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from actionmix.models.actions.finder import ActionFinder
+from actionmix.models.df import blobs
+from actionmix.models.df.blobs import Mixture
+from actionmix.models.df.coordinates import Coordinates
+from actionmix.models.parameters import Part, Values
+from actionmix.models.problem import Problem
+from actionmix.models.selection import Selection
+
+_TABLE_FROM, _CHECKED = 300, 1024
+
+
+def with_fastest_finder(problem: Problem, values: Values) -> Problem:
+    """Use the fastest short cut that agrees with the exact actions, if there are stars enough.
+
+    On up to 1024 stars, from the innermost to the outermost, no blob coordinate may be off by more
+    than 0.03 / sqrt(N) of its spread, which is far below the posterior's width. A short cut that
+    the problem has already is never swapped for a rougher one.
+    """
+    *short_cuts, exact = problem.finder.ladder()
+    if not short_cuts or problem.log_weights.size < _TABLE_FROM or problem.df.name == "paper":
+        return problem  # the paper's blobs can be thinner than any error
+    if problem.finder.is_short_cut:
+        short_cuts = short_cuts[short_cuts.index(problem.finder) :]
+    points = np.asarray(problem.points[:, 0])
+    by_radius = np.argsort((points[:, : problem.dimensions] ** 2).sum(1))
+    chosen = points[by_radius[np.linspace(0, len(points) - 1, _CHECKED).astype(int)]]
+    stars = problem.roster.view(Part.POTENTIAL, values), *problem.at_rest(values, chosen)
+    truth = np.asarray(_locate(exact, problem.df.coordinates, *stars))
+    bound = np.isfinite(truth).all(1)
+    for finder in short_cuts if bound.any() else ():
+        errors = np.asarray(_locate(finder, problem.df.coordinates, *stars))[bound] - truth[bound]
+        if (np.abs(errors) < 0.03 / np.sqrt(len(problem)) * truth[bound].std(0)).all():
+            return replace(problem, finder=finder)
+    return replace(problem, finder=exact)
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def _locate(finder: ActionFinder, coordinates: Coordinates, *stars: Any) -> Array:
+    return coordinates(finder.actions(*stars))[0]
+
+
+@jax.jit
+def node_posterior(problem: Problem, values: Values, mixture: Mixture) -> tuple[Array, Array]:
+    """Each star's weights over its nodes if it is a member (N, S), and its shares (terms, N)."""
+    mixture = problem.complete_mixture(mixture, problem.selection_nodes(values))
+    located = problem.locate(values, problem.points, problem.log_weights)
+    densities = problem.log_densities(blobs.quadratic_forms(mixture), located)
+    members = jax.nn.logsumexp(densities + problem.log_shares(values)[0][..., None], 0)
+    terms = problem.log_terms(values, jax.nn.logsumexp(densities, -1))
+    return jax.nn.softmax(members, -1), jax.nn.softmax(terms, 0)
+
+
+def poorly_integrated(problem: Problem, values: Values, mixture: Mixture) -> float:
+    """The share of the members whose likelihood rests on fewer than five effective nodes."""
+    weights, shares = jax.device_get(node_posterior(problem, values, mixture))
+    membership = shares[: problem.df.populations].sum(0)
+    return float(np.average((weights**2).sum(1) > 1 / 5, weights=membership))
+
+
+@jax.jit
+def normaliser_scatter(
+    problem: Problem, finer: Selection, values: Values, mixtures: Mixture
+) -> Array:
+    """The scatter over posterior draws of what a finer normaliser adds to the log likelihood."""
+
+    def change(draw: tuple[Values, Mixture]) -> Array:
+        values, mixture = {**problem.fixed, **draw[0]}, draw[1]
+        coarse, fine = (
+            way.complete_mixture(mixture, way.selection_nodes(values)).log_weights
+            for way in (problem, replace(problem, selection=finer))
+        )
+        stars = jnp.exp(problem.membership.log_known).sum(1, keepdims=True) * jnp.exp(
+            mixture.log_weights
+        )
+        return (stars * (fine - coarse)).sum()
+
+    return jax.lax.map(change, (values, mixtures)).std()

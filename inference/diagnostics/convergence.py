@@ -1,0 +1,61 @@
+"""When chains may stop, and what to say if they stopped too soon."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from actionmix.inference.diagnostics.arviz_versions import diagnose
+from actionmix.inference.draws import Draws
+from actionmix.inference.profiles import chain_profiles
+from actionmix.models.problem import Problem
+
+_HEADROOM = 1.15
+
+
+@dataclass(frozen=True, eq=False)
+class Goal:
+    """The R-hat and bulk ESS wanted of every parameter, and of these profiles at these radii."""
+
+    radii: np.ndarray
+    profiles: tuple[str, ...] = ("enclosed_mass",)
+    most_r_hat: float = 1.02
+    least_ess: int = 400
+
+    def shortfall(self, problem: Problem, draws: Draws) -> float:
+        """By what factor the chains seem too short. They aim a little past the limits."""
+        factors = [
+            max(
+                _HEADROOM * self.least_ess / own["ess_bulk"],
+                (own["r_hat"] - 1) / (0.7 * (self.most_r_hat - 1)),
+            )
+            for own in self._diagnose(problem, draws).values()
+        ]
+        return float(np.nan_to_num(factors, nan=0.0).max(initial=0.0))
+
+    def doubts(self, problem: Problem, draws: Draws) -> Iterator[str]:
+        """A warning for each limit that is missed."""
+        found = self._diagnose(problem, draws)
+        r_hats, sizes = ({n: own[key] for n, own in found.items()} for key in ("r_hat", "ess_bulk"))
+        if high := [f"{n} ({x:.3f})" for n, x in r_hats.items() if x > self.most_r_hat]:
+            yield (
+                f"The chains disagree: R-hat is above {self.most_r_hat} for {', '.join(high)}. "
+                "Raise `warmup` and `draws`."
+            )
+        if low := [f"{n} ({x:.0f})" for n, x in sizes.items() if x < self.least_ess]:
+            yield (
+                f"The effective sample size is below {self.least_ess} for {', '.join(low)}. "
+                "Raise `draws`."
+            )
+        if stuck := [name for name in draws.values if np.isnan(r_hats[name])]:
+            yield (
+                f"R-hat and the effective sample size are unknown for {', '.join(stuck)}. "
+                "Raise `draws`."
+            )
+
+    def _diagnose(self, problem: Problem, draws: Draws) -> dict[str, dict[str, float]]:
+        quantities = dict(draws.values)
+        for name in self.profiles:
+            table, label = chain_profiles(problem, draws, name, self.radii), name.replace("_", " ")
+            quantities |= {f"{label} at {r:g}": table[..., i] for i, r in enumerate(self.radii)}
+        return {name: diagnose(x) for name, x in quantities.items()}

@@ -1,0 +1,59 @@
+"""What a fit says of each star."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from actionmix.inference.diagnostics.accuracy import node_posterior
+from actionmix.inference.draws import Run
+from actionmix.models.df.blobs import IMPOSSIBLE
+from actionmix.models.parameters import Part, Values
+from actionmix.models.problem import Problem
+
+
+class FittedStars(NamedTuple):
+    """One row for each of a problem's stars; NaN where it is unbound."""
+
+    coordinates: np.ndarray
+    phases: np.ndarray
+    memberships: np.ndarray
+    """The share in each population, then any share as an outlier."""
+
+
+def fitted_stars(problem: Problem, run: Run, seed: int) -> FittedStars:
+    """The stars in one potential: a central one for exact data, else one draw's."""
+    values, mixture = run.central(problem) if problem.measurements is None else run.last(problem)
+    points, memberships = run.points, run.memberships
+    if problem.measurements is None:
+        points = problem.points[:, 0]
+    if (
+        memberships is None
+        and problem.df.populations == 1
+        and problem.membership.member_probability is None
+    ):
+        memberships = np.ones((1, len(problem)))
+    if points is None or memberships is None:
+        weights, shares = jax.device_get(node_posterior(problem, values, mixture))
+        memberships = shares if memberships is None else memberships
+        marks = np.random.default_rng(seed).random((len(problem), 1))
+        nodes = (np.cumsum(weights, 1)[:, :-1] < marks).sum(1)
+        points = np.asarray(problem.points)[np.arange(len(problem)), nodes]
+
+    u, phases = jax.device_get(_orbits(problem, values, points))
+    return FittedStars(u, phases, memberships.T)
+
+
+def member_phases(phases: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """The phases of the stars that are bound and, by their shares (N, population), members."""
+    return phases[(shares.sum(1) > 0.5) & ~np.isnan(phases)]
+
+
+@jax.jit
+def _orbits(problem: Problem, values: Values, points: Array) -> tuple[Array, Array]:
+    u, log_factor = problem.locate(values, points, jnp.zeros(len(points)))
+    own = problem.roster.view(Part.POTENTIAL, values)
+    phases = problem.finder.phases(own, *problem.at_rest(values, points))
+    return jnp.where(log_factor[:, None] > IMPOSSIBLE / 2, u, np.nan), phases

@@ -1,0 +1,1 @@
+"""Markov kernels, and the chains that run them."""

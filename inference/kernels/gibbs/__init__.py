@@ -1,0 +1,1 @@
+"""Gibbs sampling of the potential and the DF together."""

@@ -1,0 +1,79 @@
+"""Updates of the stars' true coordinates, which are independent given the potential and the DF."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from actionmix.models.df.blobs import IMPOSSIBLE
+from actionmix.models.parameters import Values
+from actionmix.models.problem import Located, Problem
+
+_REACHES = np.array([1.0, 1.0, 0.8, 0.5, 0.15])
+_REACHES_IF_HIDDEN = np.array([1.0, 1.0, 0.9, 0.9, 0.7])
+
+
+class Stars(NamedTuple):
+    """One true phase-space point per star, and the normals that `Measurements.place` maps to it."""
+
+    normals: Array | None
+    points: Array
+    log_weights: Array
+    located: Located
+
+
+def init(
+    key: Array, problem: Problem, values: Values, safe_normals: Array | None
+) -> tuple[Array | None, Array, Array]:
+    """Random normals, points and weights; a star that comes out unbound takes its safe ones."""
+    if problem.measurements is None or safe_normals is None:
+        return None, problem.points[:, 0], problem.log_weights[:, 0]
+    normals = jax.random.normal(key, safe_normals.shape)
+    points, log_weights = problem.place(values, normals)
+    fine = (log_weights > IMPOSSIBLE / 2) & problem.is_bound(values, points)
+    normals = jnp.where(fine[:, None], normals, safe_normals)
+    points, log_weights = problem.place(values, normals)
+    return normals, points, log_weights
+
+
+def move(
+    key: Array, problem: Problem, values: Values, forms: Array, stars: Stars, densities: Array
+) -> tuple[Stars, Array]:
+    """Offer each star several new points at once, and choose among them and its present one.
+
+    Present and offered normals scatter alike about one hub, which leaves their Gaussian prior
+    unchanged; so the choice goes by likelihood alone. A reach of 1 gives independent offers, and
+    a short one lets a star move within a thin blob.
+    """
+    assert problem.measurements is not None
+    assert stars.normals is not None
+    offers, reaches = (
+        (4, _REACHES_IF_HIDDEN) if problem.measurements.mostly_hidden else (2, _REACHES)
+    )
+    normal_key, uniform_key = jax.random.split(key)
+    pick, choice = jax.random.uniform(uniform_key, (2, len(problem)))
+    reach = jnp.asarray(reaches)[(pick * len(reaches)).astype(int), None]
+    shape = (stars.normals.shape[1], offers + 1, len(problem))
+    noise = jax.random.normal(normal_key, shape, jnp.float32)  # faster than 64 bits
+    fresh = reach * jnp.moveaxis(noise, 0, -1)
+    hub = jnp.sqrt(1 - reach**2) * stars.normals + fresh[0]
+    normals = jnp.sqrt(1 - reach**2) * hub + fresh[1:]
+
+    points, log_weights = problem.place(values, normals)
+    offered = Stars(normals, points, log_weights, problem.locate(values, points, log_weights))
+    proposed = problem.log_densities(forms, offered.located)
+    present = problem.log_totals(values, densities)
+    odds = jnp.exp(jnp.minimum(problem.log_totals(values, proposed) - present, 600.0))
+    running = np.tri(offers) @ odds
+    chosen = (running < choice * (1 + running[-1])).sum(0)  # past the last offer, the star stays
+
+    def choose(old: Array, new: Array) -> Array:
+        for index, offer in enumerate(new):
+            old = jnp.where(jnp.expand_dims(chosen == index, range(1, old.ndim)), offer, old)
+        return old
+
+    return jax.tree.map(choose, stars, offered), choose(
+        densities.T, jnp.moveaxis(proposed, 0, -1)
+    ).T

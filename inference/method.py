@@ -1,0 +1,42 @@
+"""What a way of fitting provides."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+from actionmix.inference.diagnostics.convergence import Goal
+from actionmix.inference.draws import Run
+from actionmix.inference.start import Start
+from actionmix.inference.tasks import Runner
+from actionmix.models.building import NODES
+from actionmix.models.problem import Problem
+
+
+class Lengths(NamedTuple):
+    """The lengths of chains that a user asks for. None leaves the choice to the kernel."""
+
+    chains: int | None = None
+    warmup: int | None = None
+    draws: int | None = None
+    thinning: int | None = None
+
+    def given(self) -> dict[str, int]:
+        """Those that are set."""
+        return {name: count for name, count in self._asdict().items() if count is not None}
+
+
+@dataclass(frozen=True)
+class Method(ABC):
+    """A way to draw from the posterior. A Markov kernel is simpler to write as a `Kernel`."""
+
+    lengths: Lengths = Lengths()  # noqa: RUF009
+
+    nodes: ClassVar[int] = NODES
+    """The default number of nodes over each star's errors."""
+
+    def check(self, problem: Problem) -> None:  # noqa: B027
+        """Refuse a problem that this method cannot take, and name one that can."""
+
+    @abstractmethod
+    def run(self, problem: Problem, start: Start, seed: int, goal: Goal, runner: Runner) -> Run:
+        """Draws that depend on the seed alone: not on the runner, nor on interruptions."""

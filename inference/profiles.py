@@ -1,0 +1,55 @@
+"""Radial profiles of the potential, for each of many draws."""
+
+from functools import partial
+
+import jax
+import numpy as np
+
+from actionmix.inference.draws import Draws
+from actionmix.models.numerics.precision import in_float64
+from actionmix.models.parameters import Values
+from actionmix.models.potentials.base import Potential
+from actionmix.models.problem import Problem
+
+_BATCH = 256
+
+
+def chain_profiles(problem: Problem, draws: Draws, name: str, radii: np.ndarray) -> np.ndarray:
+    """`profile_draws` with axes (chain, draw, radius)."""
+    assert problem.potential is not None
+    shape = draws.mixture.log_weights.shape[:2]
+    values = jax.device_get({**problem.fixed, **draws.values})
+    count, revision = np.prod(shape), problem.finder.revision
+    flat = profile_draws(problem.potential, name, radii, values, count, revision)
+    return flat.reshape(*shape, len(radii))
+
+
+@in_float64
+def profile_draws(
+    potential: Potential,
+    name: str,
+    radii: np.ndarray,
+    values: Values,
+    count: int,
+    revision: str = "",
+) -> np.ndarray:
+    """A profile for `count` draws. Batches of one size spare a compilation per count."""
+    padded = -(-count // _BATCH) * _BATCH
+    columns = np.stack(
+        [np.resize(values[key], padded) for key in potential.parameters] or [np.zeros(padded)], 1
+    )
+    batches = [
+        _profile_batch(potential, revision, name, radii.ravel(), batch)
+        for batch in np.split(columns, padded // _BATCH)
+    ]
+    return np.concatenate(batches)[:count].reshape(count, *radii.shape)
+
+
+@partial(jax.jit, static_argnums=(0, 1, 2))
+def _profile_batch(
+    potential: Potential, _revision: str, name: str, radii: jax.Array, columns: jax.Array
+) -> jax.Array:
+    profile = getattr(potential, name)
+    return jax.lax.map(
+        lambda row: profile(radii, dict(zip(potential.parameters, row, strict=False))), columns
+    )

@@ -1,0 +1,1 @@
+"""The evidence at each of a list of potentials."""

@@ -1,0 +1,92 @@
+"""A geometry: how stars get their actions, and the coordinates in which blobs then live."""
+
+import secrets
+from abc import ABC, abstractmethod
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from actionmix.models.df.coordinates import Coordinates, choose_coordinates
+from actionmix.models.numerics.revisions import revision_of
+from actionmix.models.parameters import Part, Values
+
+ActionFunction = Callable[[Values, Array, Array], Mapping[str, Array]]
+"""(values, positions, velocities) -> actions by name, with J or J_r infinite if unbound."""
+
+
+@dataclass(frozen=True)
+class ActionFinder(ABC):
+    """The actions in one family of potentials. A new geometry need only write `actions`.
+
+    A finder is hashable and holds no parameter values, so it can be a static argument of `jax.jit`.
+    """
+
+    revision: str = field(default="", kw_only=True)
+    """Tells one state of a user's code from another."""
+
+    @abstractmethod
+    def actions(self, values: Values, positions: Array, velocities: Array) -> Mapping[str, Array]:
+        """The actions of stars (N, d) by name; J or J_r is infinite for an unbound star."""
+
+    def is_bound(self, values: Values, positions: Array, velocities: Array) -> Array:
+        """Whether each star has actions."""
+        return jnp.isfinite(sum(self.actions(values, positions, velocities).values()))
+
+    def phases(self, values: Values, positions: Array, velocities: Array) -> Array:
+        """An angle of each star, in turns, that is uniform in a steady state; NaN if unknown."""
+        return jnp.full(len(positions), jnp.nan)
+
+    def coordinates(self, df_prior: str, dimensions: int, symmetry: str | None) -> Coordinates:
+        """The blob coordinates that suit these actions."""
+        return choose_coordinates(df_prior, dimensions, symmetry)
+
+    def ladder(self) -> tuple["ActionFinder", ...]:
+        """Finders of the same actions, from the fastest to the exact one."""
+        return (self,)
+
+    @property
+    def is_short_cut(self) -> bool:
+        """Whether its accuracy must be checked against the last of the `ladder`."""
+        return self != self.ladder()[-1]
+
+
+@dataclass(frozen=True)
+class FunctionFinder(ActionFinder):
+    """A user's own function of the actions."""
+
+    function: ActionFunction
+
+    def actions(self, values: Values, positions: Array, velocities: Array) -> Mapping[str, Array]:
+        return self.function(values, positions, velocities)
+
+
+def function_finder(
+    function: ActionFunction, given: Sequence[str], others: set[str], dimensions: int
+) -> tuple[FunctionFinder, list[str]]:
+    """The finder, and which of the `given` names are the function's parameters.
+
+    A function declares none. So a name that another part of the model has too (`others`) is the
+    function's only if it asks for it.
+    """
+    stars = np.ones((2, dimensions))
+    asked: set[str] = set()
+
+    def probe(one: Array) -> Mapping[str, Array]:
+        own = (name for name in given if name not in others)
+        values = defaultdict(lambda: one, dict.fromkeys(own, one))
+        found = function(values, one * stars, one * stars)
+        asked.update(values)
+        return found
+
+    try:
+        revision = revision_of(probe, np.ones(()))
+    except (TypeError, ValueError, IndexError):  # a larger model passes it more than scalars
+        revision = secrets.token_hex(8)
+    prefixed = {f"{part.value}.{name}" for part in Part for name in others & asked}
+    theirs = (others - asked) | prefixed
+    own = [name for name in given if name not in theirs] + sorted(others & asked)
+    return FunctionFinder(function, revision=revision), own

@@ -1,0 +1,20 @@
+"""What the spherical actions need of a potential."""
+
+from typing import Any, Protocol
+
+from jax import Array
+
+from actionmix.models.parameters import Values
+
+FAR = 1e30
+"""The radius that stands for infinity: an orbit that reaches it is unbound."""
+
+
+class Well(Protocol):
+    """The part of `Potential` that orbits feel."""
+
+    def prepare(self, values: Values) -> Any: ...
+
+    def evaluate(self, r: Array, prepared: Any) -> Array: ...
+
+    def closed_radial_action(self, energy: Array, L: Array, prepared: Any) -> Array | None: ...

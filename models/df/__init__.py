@@ -1,0 +1,1 @@
+"""The distribution function: its coordinates, its blobs and their priors."""

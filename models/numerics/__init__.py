@@ -1,0 +1,1 @@
+"""Mathematics and JAX machinery that knows nothing of stars."""

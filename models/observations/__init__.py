@@ -1,0 +1,1 @@
+"""What is seen of the stars: frames, errors, cuts, membership, bulk motion and light."""

@@ -1,0 +1,136 @@
+"""Which population a star belongs to, and whether it belongs to any."""
+
+from dataclasses import dataclass, replace
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.stats import norm
+from numpyro.distributions import Beta, Distribution, LogUniform, Normal
+from scipy.stats import multivariate_t, t
+
+from actionmix.models.df.blobs import IMPOSSIBLE, stick_log_weights
+from actionmix.models.parameters import Values
+
+OUTLIER_FRACTION = "outlier_fraction"
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Membership:
+    """Each star's share in each population before its orbit is considered.
+
+    The shares are known (labels or probabilities), or follow from a `trait` such as
+    metallicity, which is Gaussian in each population with a fitted mean, width and share.
+    """
+
+    log_known: Array
+    """Shape (population, N). With a trait it is only a first guess, which sets the DF scales."""
+    trait: Array | None = None
+    trait_error: Array | None = None
+    member_probability: Array | None = None
+    """Probability of not being an outlier; NaN where the fitted fraction applies."""
+    log_outlier_density: Array | None = None
+
+    @classmethod
+    def from_probabilities(cls, probabilities: np.ndarray) -> "Membership":
+        """From an array (N, population) whose rows sum to one."""
+        return cls(_safe_log(jax.device_put(np.asarray(probabilities, float).T)))
+
+    @classmethod
+    def from_trait(cls, trait: np.ndarray, error: np.ndarray, populations: int) -> "Membership":
+        """Populations are numbered by rising mean trait. NaN says nothing about a star."""
+        edges = np.nanquantile(trait, np.arange(1, populations) / populations)
+        guess = np.eye(populations)[np.searchsorted(edges, trait)]
+        guess[np.isnan(trait)] = 1 / populations
+        known = cls.from_probabilities(guess)
+        return replace(known, trait=jnp.asarray(trait), trait_error=jnp.nan_to_num(error))
+
+    def default_priors(self) -> dict[str, Distribution]:
+        """Priors for the parameters that the shares depend on."""
+        priors: dict[str, Distribution] = {}
+        if self.member_probability is not None and np.isnan(self.member_probability).any():
+            priors[OUTLIER_FRACTION] = Beta(1.0, 4.0)
+        if self.trait is not None:
+            count, spread = len(self.log_known), float(np.nanstd(self.trait))
+            for index in range(count):
+                middle = float(np.nanquantile(self.trait, (index + 0.5) / count))
+                priors[f"trait_mean_{index + 1}"] = Normal(middle, 2 * spread)
+                priors[f"trait_sd_{index + 1}"] = LogUniform(spread / 30, 3 * spread)
+                if index + 1 < count:
+                    priors[f"share_{index + 1}"] = Beta(1.0, float(count - index - 1))
+        return priors
+
+    def log_shares(self, values: Values) -> tuple[Array, Array | None]:
+        """The factor on each population's DF (population, N), and the outliers' term (N,)."""
+        shares, unexplained = self.log_known, jnp.zeros(())
+        if self.trait is not None:
+            shares, unexplained = self._trait_terms(self.trait, values)
+        if self.member_probability is None or self.log_outlier_density is None:
+            return shares, None
+        fitted = 1 - values.get(OUTLIER_FRACTION, 0.0)
+        known = ~jnp.isnan(self.member_probability)
+        member = jnp.where(known, jnp.nan_to_num(self.member_probability), fitted)
+        outlier = _safe_log(1 - member) + self.log_outlier_density + unexplained
+        return shares + _safe_log(member), outlier
+
+    def _trait_terms(self, trait: Array, values: Values) -> tuple[Array, Array]:
+        def stacked(name: str, count: int) -> Array:
+            return jnp.array([values[f"{name}_{index + 1}"] for index in range(count)])
+
+        count, known, filled = len(self.log_known), ~jnp.isnan(trait), jnp.nan_to_num(trait)
+        means, sticks = stacked("trait_mean", count), stacked("share", count - 1)
+        widths = jnp.hypot(stacked("trait_sd", count)[:, None], jnp.asarray(self.trait_error))
+        fit = jnp.where(known, norm.logpdf(filled, means[:, None], widths), 0.0)
+        order = jnp.where((jnp.diff(means) > 0).all(), 0.0, IMPOSSIBLE)
+        shares = fit + stick_log_weights(jnp.log(sticks), jnp.log1p(-sticks))[:, None] + order
+        broad = norm.logpdf(filled, jnp.nanmean(trait), 2 * jnp.nanstd(trait))
+        return shares, jnp.where(known, broad, 0.0) + order
+
+
+@dataclass(frozen=True)
+class OutlierDensity:
+    """Contaminants: spread like the stars in radius but more widely, and far wider in velocity.
+
+    ln r and the velocity both follow Student's t with four degrees of freedom.
+    """
+
+    log_radius: float
+    log_radius_width: float
+    velocity: np.ndarray
+    speed: float
+
+    WIDTH = 4.0
+    """The velocity scale, in units of the members' dispersion."""
+
+    @classmethod
+    def around(cls, points: np.ndarray) -> "OutlierDensity":
+        """Scaled from the Cartesian points (N, 2d) of the whole catalogue."""
+        positions, velocities = np.split(points, 2, axis=-1)
+        logs = np.log(np.maximum(np.linalg.norm(positions, axis=-1), 1e-30))
+        middle = np.median(velocities, 0)
+        dispersion = 1.48 * np.median(np.abs(velocities - middle)) or 1.0
+        width = max(1.48 * np.median(np.abs(logs - np.median(logs))), 0.3)
+        return cls(float(np.median(logs)), float(width), middle, float(cls.WIDTH * dispersion))
+
+    def sample(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        """Cartesian points (count, 2d)."""
+        normals = rng.normal(size=(2, count, len(self.velocity)))
+        radii = np.exp(self.log_radius + self.log_radius_width * rng.standard_t(4, (count, 1)))
+        positions = radii * normals[0] / np.linalg.norm(normals[0], axis=1, keepdims=True)
+        speeds = self.speed * np.sqrt(4 / rng.chisquare(4, (count, 1)))
+        return np.hstack([positions, self.velocity + speeds * normals[1]])
+
+    def log_prob(self, points: np.ndarray) -> np.ndarray:
+        """The log density at Cartesian points (..., 2d)."""
+        positions, velocities = np.split(points, 2, axis=-1)
+        d, logs = len(self.velocity), np.log(np.maximum(np.linalg.norm(positions, axis=-1), 1e-30))
+        shell = np.log([2, 2 * np.pi, 4 * np.pi][d - 1]) + d * logs
+        motion = multivariate_t(self.velocity, self.speed**2, df=4).logpdf(velocities)
+        radial = t.logpdf(logs, 4, self.log_radius, self.log_radius_width)
+        return radial - shell + np.reshape(motion, logs.shape)
+
+
+def _safe_log(x: Array) -> Array:
+    return jnp.where(x > 0, jnp.log(jnp.where(x > 0, x, 1.0)), IMPOSSIBLE)

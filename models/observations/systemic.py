@@ -1,0 +1,73 @@
+"""The motion of a whole system, whose components are parameters like the potential's."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpyro.distributions import Distribution, Normal
+
+from actionmix.models.df.scales import typical_radius_and_speed
+from actionmix.models.numerics.priors import support_of
+from actionmix.models.parameters import Values
+
+SYSTEMIC = ("systemic_vx", "systemic_vy", "systemic_vlos")
+
+
+def by_axis(values: Values) -> dict[int, Any]:
+    """The components that are among `values`, by their place in a phase-space point."""
+    return {axis: values[name] for axis, name in enumerate(SYSTEMIC, 3) if name in values}
+
+
+def at_rest(values: Values, points: Array) -> tuple[Array, Array]:
+    """Positions and velocities of points (n, 2d), less any systemic velocity."""
+    if motion := by_axis(values):
+        points = points - jnp.array([motion.get(axis, 0.0) for axis in range(6)])
+    positions, velocities = jnp.split(points, 2, axis=-1)
+    return positions, velocities
+
+
+class Estimate(NamedTuple):
+    """One component as the stars give it: their median, its error, and their typical speed."""
+
+    median: float
+    error: float
+    speed: float
+
+    def prior(self) -> Normal:
+        """The default, which is too wide to matter."""
+        return Normal(self.median, 3 * np.hypot(self.speed, self.error))
+
+    def within(self, prior: Distribution) -> np.ndarray:
+        """The ends of the range where chains should start, given this prior."""
+        try:
+            mean, variance = float(prior.mean), float(prior.variance)
+        except NotImplementedError:
+            mean = variance = np.nan
+        pull = np.nan_to_num(self.error**2 / (self.error**2 + variance) * (mean - self.median))
+        low, high = np.array(support_of(prior), float)
+        reach = np.nanmin([5 * self.speed, np.sqrt(3 * variance), (high - low) / 2])
+        margin = min(self.error, reach)
+        middle = np.clip(self.median + pull, low + margin, high - margin)
+        return middle + min(reach, middle - low, high - middle) * np.array([-1, 1])
+
+
+def remove_motion(
+    points: np.ndarray, observed: np.ndarray, covariance: np.ndarray | None
+) -> tuple[np.ndarray, dict[str, Estimate]]:
+    """Typical points (N, 6) less their median velocity, on the axes where any is measured."""
+    measured = np.isfinite(observed)
+    median = np.median(points, 0) * measured.any(0) * (np.arange(6) >= 3)
+    speed, estimates = typical_radius_and_speed(points - median)[1], {}
+    for axis, name in enumerate(SYSTEMIC, 3):
+        if (known := measured[:, axis]).any():
+            noise = 0.0 if covariance is None else np.median(covariance[known, axis, axis])
+            error = 1.25 * np.sqrt((speed**2 / 3 + noise) / known.sum())
+            estimates[name] = Estimate(median[axis], error, speed)
+    return points - median, estimates
+
+
+def first_guess(fixed: Values, ranges: Mapping[str, Any]) -> dict[str, Any]:
+    """The fixed values, with the middle of the range for each sampled component."""
+    return {**fixed, **{name: ends.mean() for name, ends in ranges.items()}}

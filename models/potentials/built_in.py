@@ -1,0 +1,15 @@
+"""The register of the potentials that users can name."""
+
+_HERE = "actionmix.models.potentials"
+
+BUILT_IN = {
+    "harmonic": f"{_HERE}.families:Harmonic",
+    "power-law": f"{_HERE}.families:PowerLaw",
+    "point-mass": f"{_HERE}.families:PointMass",
+    "uniform": f"{_HERE}.families:UniformSphere",
+    "plummer": f"{_HERE}.families:Plummer",
+    "hernquist": f"{_HERE}.families:Hernquist",
+    "isochrone": f"{_HERE}.families:Isochrone",
+    "nfw": f"{_HERE}.families:NFW",
+    "gnfw": f"{_HERE}.families:GeneralisedNFW",
+}
