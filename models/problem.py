@@ -114,7 +114,7 @@ class Problem:
     def actions(self, values: Values, points: Array) -> Mapping[str, Array]:
         """The actions of points (n, 2d), by name."""
         own = self.roster.view(Part.POTENTIAL, values)
-        return self.finder.actions(own, *self.at_rest(values, points))
+        return self.finder.actions_around(self.pivot, own, *self.at_rest(values, points))
 
     def is_bound(self, values: Values, points: Array) -> Array:
         """Whether each of the points (n, 2d) has actions."""

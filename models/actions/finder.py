@@ -32,6 +32,12 @@ class ActionFinder(ABC):
     def actions(self, values: Values, positions: Array, velocities: Array) -> Mapping[str, Array]:
         """The actions of stars (N, d) by name; J or J_r is infinite for an unbound star."""
 
+    def actions_around(
+        self, pivot: Array, values: Values, positions: Array, velocities: Array
+    ) -> Mapping[str, Array]:
+        """The same for a catalogue whose typical radius is known, which a short cut may use."""
+        return self.actions(values, positions, velocities)
+
     def is_bound(self, values: Values, positions: Array, velocities: Array) -> Array:
         """Whether each star has actions."""
         return jnp.isfinite(sum(self.actions(values, positions, velocities).values()))
