@@ -1,23 +1,18 @@
 """Checks on the numerical short cuts: the action table, the error nodes and the normaliser."""
 
 from dataclasses import replace
-from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from actionmix.models.actions.finder import ActionFinder
+from actionmix.inference.orbits import BATCH, orbits_of
 from actionmix.models.df import blobs
 from actionmix.models.df.blobs import Mixture
-from actionmix.models.df.coordinates import Coordinates
-from actionmix.models.parameters import Part, Values
+from actionmix.models.parameters import Values
 from actionmix.models.problem import Problem
 from actionmix.models.selection import Selection
-
-_TABLE_FROM, _CHECKED = 300, 1024
 
 
 def with_fastest_finder(problem: Problem, values: Values) -> Problem:
@@ -27,27 +22,21 @@ def with_fastest_finder(problem: Problem, values: Values) -> Problem:
     than 0.03 / sqrt(N) of its spread, which is far below the posterior's width. A short cut that
     the problem has already is never swapped for a rougher one.
     """
-    *short_cuts, exact = problem.finder.ladder()
-    if not short_cuts or problem.log_weights.size < _TABLE_FROM or problem.df.name == "paper":
+    short_cuts = problem.finder.short_cuts(problem.log_weights.size)
+    if not short_cuts or problem.df.name == "paper":
         return problem  # the paper's blobs can be thinner than any error
     if problem.finder.is_short_cut:
         short_cuts = short_cuts[short_cuts.index(problem.finder) :]
-    points = np.asarray(problem.points[:, 0])
+    points = np.asarray(problem.points)[:, 0]
     by_radius = np.argsort((points[:, : problem.dimensions] ** 2).sum(1))
-    chosen = points[by_radius[np.linspace(0, len(points) - 1, _CHECKED).astype(int)]]
-    stars = problem.roster.view(Part.POTENTIAL, values), *problem.at_rest(values, chosen)
-    truth = np.asarray(_locate(exact, problem.df.coordinates, *stars))
+    chosen = points[by_radius[np.linspace(0, len(points) - 1, BATCH).astype(int)]]
+    truth = orbits_of(problem, problem.finder.exact(), values, chosen)[0]
     bound = np.isfinite(truth).all(1)
     for finder in short_cuts if bound.any() else ():
-        errors = np.asarray(_locate(finder, problem.df.coordinates, *stars))[bound] - truth[bound]
+        errors = orbits_of(problem, finder, values, chosen)[0][bound] - truth[bound]
         if (np.abs(errors) < 0.03 / np.sqrt(len(problem)) * truth[bound].std(0)).all():
             return replace(problem, finder=finder)
-    return replace(problem, finder=exact)
-
-
-@partial(jax.jit, static_argnums=(0, 1))
-def _locate(finder: ActionFinder, coordinates: Coordinates, *stars: Any) -> Array:
-    return coordinates(finder.actions(*stars))[0]
+    return replace(problem, finder=problem.finder.exact())
 
 
 @jax.jit

@@ -3,14 +3,11 @@
 from typing import NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from actionmix.inference.diagnostics.accuracy import node_posterior
 from actionmix.inference.draws import Run
-from actionmix.models.df.blobs import IMPOSSIBLE
-from actionmix.models.parameters import Part, Values
+from actionmix.inference.orbits import orbits_of
 from actionmix.models.problem import Problem
 
 
@@ -28,7 +25,7 @@ def fitted_stars(problem: Problem, run: Run, seed: int) -> FittedStars:
     values, mixture = run.central(problem) if problem.measurements is None else run.last(problem)
     points, memberships = run.points, run.memberships
     if problem.measurements is None:
-        points = problem.points[:, 0]
+        points = np.asarray(problem.points)[:, 0]
     if (
         memberships is None
         and problem.df.populations == 1
@@ -42,18 +39,10 @@ def fitted_stars(problem: Problem, run: Run, seed: int) -> FittedStars:
         nodes = (np.cumsum(weights, 1)[:, :-1] < marks).sum(1)
         points = np.asarray(problem.points)[np.arange(len(problem)), nodes]
 
-    u, phases = jax.device_get(_orbits(problem, values, points))
+    u, phases = orbits_of(problem, problem.finder.exact(), values, np.asarray(points))
     return FittedStars(u, phases, memberships.T)
 
 
 def member_phases(phases: np.ndarray, shares: np.ndarray) -> np.ndarray:
     """The phases of the stars that are bound and, by their shares (N, population), members."""
     return phases[(shares.sum(1) > 0.5) & ~np.isnan(phases)]
-
-
-@jax.jit
-def _orbits(problem: Problem, values: Values, points: Array) -> tuple[Array, Array]:
-    u, log_factor = problem.locate(values, points, jnp.zeros(len(points)))
-    own = problem.roster.view(Part.POTENTIAL, values)
-    phases = problem.finder.phases(own, *problem.at_rest(values, points))
-    return jnp.where(log_factor[:, None] > IMPOSSIBLE / 2, u, np.nan), phases

@@ -17,6 +17,7 @@ from actionmix.inference.method import Lengths, Method
 from actionmix.inference.start import Start
 from actionmix.inference.tasks import Runner
 from actionmix.models.df.blobs import Mixture, log_column_sums
+from actionmix.models.numerics.compiling import jit_for_one_use
 from actionmix.models.parameters import Values
 from actionmix.models.problem import Problem
 
@@ -129,7 +130,7 @@ class Kernel(Method):
         return Run(kept, memberships, self.true_points(last), markov=True, doubts=doubts)
 
 
-@partial(jax.jit, static_argnums=0)
+@jit_for_one_use(static_argnums=0)
 def _begin(kernel: Kernel, problem: Problem, start: Start, key: Array, warmup: int) -> Any:
     return kernel.init(problem, start, key, warmup)
 

@@ -50,14 +50,18 @@ class ActionFinder(ABC):
         """The blob coordinates that suit these actions."""
         return choose_coordinates(df_prior, dimensions, symmetry)
 
-    def ladder(self) -> tuple["ActionFinder", ...]:
-        """Finders of the same actions, from the fastest to the exact one."""
-        return (self,)
+    def short_cuts(self, stars: int) -> list["ActionFinder"]:
+        """Approximate finders that would be quicker for so many stars, the roughest first."""
+        return []
+
+    def exact(self) -> "ActionFinder":
+        """The finder against which its short cuts are checked."""
+        return self
 
     @property
     def is_short_cut(self) -> bool:
-        """Whether its accuracy must be checked against the last of the `ladder`."""
-        return self != self.ladder()[-1]
+        """Whether it is only approximate."""
+        return self != self.exact()
 
 
 @dataclass(frozen=True)

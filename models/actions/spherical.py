@@ -9,13 +9,16 @@ from jax import Array
 
 from actionmix.models.actions import quadrature
 from actionmix.models.actions.finder import ActionFinder
-from actionmix.models.actions.table import COARSE, FINE, TableSize, tabulated_radial_action
+from actionmix.models.actions.table import EVERYWHERE, SIZES, TableSize, tabulated_radial_action
 from actionmix.models.actions.well import Well
 from actionmix.models.numerics.blocks import in_blocks
 from actionmix.models.numerics.precision import require_float64
 from actionmix.models.parameters import Values
 
 _TINY = 1e-30
+
+_Layout = tuple[TableSize, Any] | None
+"""The size and pivot of a table, if one is to be used."""
 
 
 @dataclass(frozen=True)
@@ -26,8 +29,13 @@ class SphericalFinder(ActionFinder):
     table: TableSize | None = None
 
     def actions(self, values: Values, positions: Array, velocities: Array) -> dict[str, Array]:
-        table = self.table or False
-        return compute_actions(self.potential, values, positions, velocities, table=table)
+        return compute_actions(self.potential, values, positions, velocities)
+
+    def actions_around(
+        self, pivot: Array, values: Values, positions: Array, velocities: Array
+    ) -> dict[str, Array]:
+        layout = None if self.table is None else (self.table, pivot)
+        return _actions(self.potential, values, positions, velocities, layout)
 
     def is_bound(self, values: Values, positions: Array, velocities: Array) -> Array:
         return is_bound(self.potential, values, positions, velocities)
@@ -35,8 +43,11 @@ class SphericalFinder(ActionFinder):
     def phases(self, values: Values, positions: Array, velocities: Array) -> Array:
         return radial_phases(self.potential, values, positions, velocities)
 
-    def ladder(self) -> tuple[ActionFinder, ...]:
-        return tuple(replace(self, table=size) for size in (COARSE, FINE, None))
+    def short_cuts(self, stars: int) -> list[ActionFinder]:
+        return [replace(self, table=size) for size in SIZES if stars >= size.pays_from]
+
+    def exact(self) -> ActionFinder:
+        return replace(self, table=None)
 
 
 def compute_actions(
@@ -45,18 +56,24 @@ def compute_actions(
     positions: Any,
     velocities: Any,
     *,
-    table: bool | TableSize = False,
+    table: bool = False,
 ) -> dict[str, Array]:
     """The actions of stars at `positions` and `velocities`, each of shape (N, d).
 
     A line gives `J`; a plane `J_r` and `J_phi`; space `J_r`, `J_theta`, `J_phi` and `L`.
     `J` and `J_r` are infinite for an unbound star. Without a closed form, J_r comes from a
     quadrature good to 1e-8 of J_r + L, or with `table` from a faster interpolation. That
-    reaches 1e-5 in a potential with one scale radius, but fails for a point mass inside another
+    reaches 1e-5 in a potential with one scale radius, and less for a point mass inside another
     component: compare it with the quadrature before relying on it.
     """
+    return _actions(potential, values, positions, velocities, EVERYWHERE if table else None)
+
+
+def _actions(
+    potential: Well, values: Values, positions: Any, velocities: Any, layout: _Layout
+) -> dict[str, Array]:
     r, speed2, L, L_z = _invariants(positions, velocities)
-    J_r = _radial_action(potential, potential.prepare(values), r, speed2, L, table)
+    J_r = _radial_action(potential, potential.prepare(values), r, speed2, L, layout)
     dimensions = jnp.shape(positions)[-1]
     if dimensions == 1:
         return {"J": 2 * J_r}  # a full swing holds two radial cycles
@@ -101,15 +118,13 @@ def _invariants(positions: Any, velocities: Any) -> tuple[Array, Array, Array, A
 
 
 def _radial_action(
-    potential: Well, prepared: Any, r: Array, speed2: Array, L: Array, table: bool | TableSize
+    potential: Well, prepared: Any, r: Array, speed2: Array, L: Array, layout: _Layout
 ) -> Array:
     orbits = quadrature.open_orbits(potential, prepared, r, speed2, L)
     energy = orbits.energy - orbits.lift
     J_r = potential.closed_radial_action(energy, orbits.L, prepared)
-    if J_r is None and table:
-        J_r = tabulated_radial_action(
-            potential, prepared, r, energy, orbits.L, FINE if table is True else table
-        )
+    if J_r is None and layout:
+        J_r = tabulated_radial_action(potential, prepared, energy, orbits.L, *layout)
     elif J_r is None:
 
         def integrate(*block: Array) -> Array:

@@ -1,4 +1,8 @@
-"""J_r of many stars from a polynomial table built for their potential."""
+"""J_r of many stars from a piecewise table built for their potential.
+
+J_r = (L_c - L) Q, where L_c(E) is the angular momentum of the circular orbit and Q is smooth and
+of order one. The table is laid out without a look at the stars, so none depends on another.
+"""
 
 from typing import Any, NamedTuple
 
@@ -8,83 +12,117 @@ import numpy as np
 from jax import Array
 from numpy.polynomial.chebyshev import chebpts1
 
-from actionmix.models.actions.quadrature import open_orbits, radial_action
-from actionmix.models.actions.well import FAR, Well
+from actionmix.models.actions.quadrature import FULL_ORDER, open_orbits, radial_action
+from actionmix.models.actions.well import Well
 from actionmix.models.numerics.blocks import column_sums, in_blocks
-from actionmix.models.numerics.logarithm import asinh, log
+from actionmix.models.numerics.logarithm import log, log1p
 
-_RESOLVED = 1e-8  # the least height above the bottom, as a share of its depth
-_BULK = 4.0  # the range of t that gets evenly spread nodes
-_SURVEYED = 384  # radii at which t is found, to place the nodes
+_RESOLVED = 1e-7  # the least v_c^2 / |Phi| at a knot, below which energies are lost to rounding
 
 
 class TableSize(NamedTuple):
-    """Nodes in energy, in orbit shape, and along each orbit."""
+    """Circular orbits as knots in energy, nodes in orbit shape, and nodes along each orbit."""
 
-    energies: int
+    knots: int
     shapes: int
     order: int
+    reach: float = 11.0
+    """How far the knots extend in ln r, on either side of the pivot."""
+    bulk: float = 2.5
+    """How far they are evenly spread, before they thin out."""
+
+    @property
+    def pays_from(self) -> int:
+        """From how many stars a table is quicker to build than their quadratures."""
+        return max(300, 2 * self.knots * self.shapes * self.order // FULL_ORDER)
+
+    def radii(self) -> np.ndarray:
+        """The knots, in units of the pivot."""
+        steps = np.linspace(-1, 1, self.knots) * np.arcsinh(self.reach / self.bulk)
+        return np.exp(self.bulk * np.sinh(steps))
 
 
-FINE = TableSize(32, 12, 16)
-"""Good to 1e-5 of J_r + L in a well with one scale."""
-COARSE = TableSize(18, 7, 8)
-"""Good to about 1e-4 there, and a third of the work to build."""
+SIZES = (TableSize(22, 7, 8), TableSize(44, 12, 16), TableSize(64, 24, 32))
+"""For stars around a known radius. The last serves a point mass inside another component."""
+
+EVERYWHERE = TableSize(720, 12, 16, reach=48.0, bulk=1e3), float(np.exp(16))
+"""A size and a pivot for stars from r = 1e-14 to 1e27."""
 
 
 def tabulated_radial_action(
-    potential: Well, prepared: Any, r: Array, energy: Array, L: Array, size: TableSize
+    potential: Well, prepared: Any, energy: Array, L: Array, size: TableSize, pivot: Any
 ) -> Array:
-    """J_r = (L_c - L) Q(E, L / L_c) for bound stars, where Q is smooth and of order one.
-
-    L_c(E) is the angular momentum of the circular orbit. The table spans the stars' energies in
-    t = logit((E - bottom) / (top - bottom)), which is nearly linear in ln r at both ends of a
-    well with one scale, and their shapes in sqrt(L / L_c). Nodes thin out away from the mean t,
-    so that a star at rest at the centre, or one barely bound, costs the others little.
-    """
-
-    def circular_orbits(r: Array) -> tuple[Array, Array]:
-        phi, speed2 = jax.jvp(lambda r: potential.evaluate(r, prepared), (r,), (r,))
-        return phi + speed2 / 2, speed2
-
-    log_radii = jnp.linspace(jnp.log(jax.lax.stop_gradient(r.min()) * 1e-2), np.log(FAR), _SURVEYED)
-    bottom, top = potential.evaluate(jnp.exp(log_radii[np.array([0, -1])]), prepared)
-
-    def logit(energy: Array, floor: float = _RESOLVED / 10) -> Array:
-        height = jnp.maximum(energy - bottom, floor * jnp.abs(bottom))
-        return log(height) - log(jnp.maximum(top - energy, 1e-200))
-
-    t = logit(energy, _RESOLVED)
-    centre, least, most = jax.lax.stop_gradient((t.mean(), t.min() - 0.2, t.max() + 0.2))
-    low, high = (asinh((end - centre) / _BULK) for end in (least, most))
-
-    def scaled(t: Array) -> Array:
-        return 2 * (asinh((t - centre) / _BULK) - low) / (high - low) - 1
-
-    # The nodes need only lie near Chebyshev's, which spares solving for their radii.
-    surveyed = jax.lax.stop_gradient(scaled(logit(circular_orbits(jnp.exp(log_radii))[0])))
-    wanted = chebpts1(size.energies)
-    above = jnp.clip(column_sums(1.0 * (surveyed[:, None] <= wanted)).astype(int), 1, _SURVEYED - 1)
-    share = (surveyed[above] - wanted) / (surveyed[above] - surveyed[above - 1])
-    radii = jnp.exp(log_radii[above] - share * (log_radii[1] - log_radii[0]))
-
-    levels, speed2 = circular_orbits(radii)
+    """J_r of bound stars. Beyond the knots, the potential is taken to be a power law."""
+    radii, first, last = _resolved(potential, prepared, pivot * size.radii())
+    levels, speed2 = _circular_orbits(potential, prepared, radii)
     circular = radii * jnp.sqrt(speed2)
+    z = log(circular)
     shapes = ((chebpts1(size.shapes) + 1) / 2)[:, None] ** 2
     grid = jnp.broadcast_arrays(radii, speed2, shapes * circular)
     orbits = open_orbits(potential, prepared, *(axis.ravel() for axis in grid))
     actions = radial_action(potential, prepared, orbits, size.order).reshape(size.shapes, -1)
     fit = np.linalg.inv(np.vander(chebpts1(size.shapes), increasing=True))
-    rows = jnp.vstack([jnp.log(circular), fit @ (actions / ((1 - shapes) * circular))])
-    coefficients = jnp.linalg.solve(_powers(scaled(logit(levels)), size.energies).T, rows.T).T
+    Q = fit @ (actions / ((1 - shapes) * circular))
+    pieces = jnp.vstack([_momentum_pieces(levels, speed2, z), _cubic_pieces(z, Q)])
+    search = "compare_all" if size.knots < 100 else "scan"
 
-    def look_up(x: Array, L: Array) -> Array:
-        rows = coefficients @ _powers(x, size.energies)
-        circular = jnp.exp(rows[0])
-        shape = jnp.sqrt(jnp.maximum(L / circular, 1e-24))
-        return (circular - L) * column_sums(rows[1:] * _powers(2 * shape - 1, size.shapes))
+    def look_up(energy: Array, L: Array) -> Array:
+        index = jnp.clip(jnp.searchsorted(levels, energy, method=search) - 1, first, last - 1)
+        own = pieces.at[:, index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+        level, rate, inverse_span, slope, bend, start, width = own[:7]
+        x = log1p(jnp.maximum((energy - level) * rate, 1e-15 - 1)) * inverse_span
+        inside = jnp.clip(x, 0, 1)
+        rise = slope * x + bend * inside**2 * (3 - 2 * inside)
+        circular, along = jnp.exp(start + rise), jnp.clip(rise, 0, width)
+        a, b, c, d = own[7:].reshape(4, size.shapes, -1)
+        shape = jnp.sqrt(jnp.clip(L / circular, 1e-24, 1.01))
+        terms = (a + along * (b + along * (c + along * d))) * _powers(2 * shape - 1, size.shapes)
+        return (circular - L) * column_sums(terms)
 
-    return in_blocks(look_up, scaled(t), L)
+    return in_blocks(look_up, energy, L)
+
+
+def _circular_orbits(potential: Well, prepared: Any, r: Array) -> tuple[Array, Array]:
+    """E and v_c^2."""
+    phi, speed2 = jax.jvp(lambda r: potential.evaluate(r, prepared), (r,), (r,))
+    return phi + speed2 / 2, speed2
+
+
+def _resolved(potential: Well, prepared: Any, radii: Array) -> tuple[Array, Array, Array]:
+    """The knots, with those lost to rounding piled on the first and last that are not."""
+    radii = jnp.asarray(radii)
+    levels, speed2 = _circular_orbits(potential, jax.lax.stop_gradient(prepared), radii)
+    usable = (speed2 > _RESOLVED * jnp.abs(levels)) & (speed2 < 1e150) & (speed2 > 1e-150)
+    first, last = jnp.argmax(usable), len(radii) - 1 - jnp.argmax(usable[::-1])
+    return jnp.clip(radii, radii[first], radii[last]), first, last
+
+
+def _momentum_pieces(levels: Array, speed2: Array, z: Array) -> Array:
+    """For each interval, what gives z = ln L_c from E.
+
+    dz/dE = 1 / v_c^2, and in any power law v_c^2 is linear in E. So z is nearly linear in x, the
+    logarithm of that line scaled to run from 0 to 1; a cubic makes up the rest.
+    """
+    gap, growth = _nonzero(jnp.diff(levels)), speed2[1:] / speed2[:-1] - 1
+    growth = jnp.where(jnp.abs(growth) < 1e-7, 1e-7, growth)
+    span, width = log1p(growth), jnp.diff(z)
+    slope = gap * span / (growth * speed2[:-1])
+    return jnp.stack([levels[:-1], growth / gap, 1 / span, slope, width - slope, z[:-1], width])
+
+
+def _cubic_pieces(z: Array, rows: Array) -> Array:
+    """For each interval, the cubic in z - z_k through the four nearest knots, by powers."""
+    z, rows = jnp.pad(z, 1, "edge"), jnp.pad(rows, [(0, 0), (1, 1)], "edge")
+    first = jnp.diff(rows) / _nonzero(jnp.diff(z))
+    second = jnp.diff(first) / _nonzero(z[2:] - z[:-2])
+    third = jnp.diff(second) / _nonzero(z[3:] - z[:-3])
+    before, after = z[1:-2] - z[:-3], z[2:-1] - z[1:-2]
+    linear = first[:, 1:-1] - after * (second[:, :-1] + before * third)
+    return jnp.vstack([rows[:, 1:-2], linear, second[:, :-1] + (before - after) * third, third])
+
+
+def _nonzero(gaps: Array) -> Array:
+    return jnp.where(gaps > 0, gaps, 1.0)
 
 
 def _powers(x: Array, count: int) -> Array:

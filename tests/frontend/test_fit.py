@@ -10,7 +10,6 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import actionmix as am
-from actionmix.inference.diagnostics.accuracy import with_fastest_finder
 from actionmix.models import FromDensity, mocks
 
 HALO = {"rho_s": 6.4e7, "r_s": 1.0}
@@ -114,11 +113,6 @@ def test_an_unbindable_star_is_named_by_its_row(halo_stars):
             priors={"rho_s": dist.LogUniform(1e6, 1e8)},
             fixed={"r_s": 1.0},
         )
-
-
-def test_the_table_is_refused_where_it_is_wrong():
-    problem = am.build_problem(am.mock("toy-galaxy", 1000), "point-mass+uniform")
-    assert with_fastest_finder(problem, dict.fromkeys(problem.free, 1.0)).finder.table is None
 
 
 def test_gibbs_and_nuts_share_a_posterior():

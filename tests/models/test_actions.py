@@ -287,3 +287,23 @@ def test_phases_advance_uniformly_along_an_orbit():
 def test_32_bit_floats_are_refused():
     with jax.enable_x64(False), pytest.raises(InputError, match="enable_x64"):
         compute_actions(ISOCHRONE, CORE, np.ones((1, 3)), np.ones((1, 3)))
+
+
+def test_a_tabulated_action_does_not_depend_on_the_other_stars():
+    nfw, finder = get_potential("nfw"), get_potential("nfw").finder().short_cuts(1000)[0]
+    stars = np.array(random_stars(nfw, HALO, decades=1))
+    others = np.array(planar_stars([(1e-9, 0, 0), (1e7, 0, 1e-5), (1, 100, 0)]))
+    others[:, :50] = stars[:, :50]
+    around = jax.jit(lambda x, v: finder.actions_around(1.0, HALO, x, v)["J_r"])
+    for find in (lambda x, v: with_gradient(nfw, HALO, x, v, True)[0], around):
+        assert np.array_equal(find(*stars)[:50], find(*others)[:50])
+
+
+def test_a_table_serves_any_unit_of_length():
+    nfw = get_potential("nfw")
+    x, v = random_stars(nfw, HALO)
+    expected = with_gradient(nfw, HALO, x, v, False)[0]
+    for unit in (1e-8, 3e21):
+        scaled = {"rho_s": HALO["rho_s"] / unit**2, "r_s": unit}
+        found = with_gradient(nfw, scaled, unit * x, v, True)[0] / unit
+        assert worst_error(found, expected, x, v) < 1e-5

@@ -1,0 +1,42 @@
+"""The blob coordinates and phases of any number of stars, from one small compiled program."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from actionmix.models.actions.finder import ActionFinder
+from actionmix.models.df.coordinates import Coordinates
+from actionmix.models.numerics.compiling import jit_for_one_use
+from actionmix.models.observations.systemic import at_rest
+from actionmix.models.parameters import Part, Roster, Values
+from actionmix.models.problem import Problem
+
+BATCH = 1024
+
+
+def orbits_of(
+    problem: Problem, finder: ActionFinder, values: Values, points: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Coordinates (n, D) and phases (n,) of points (n, 2d): NaN if unbound, or from a short cut."""
+    numbers = {name: np.float64(value) for name, value in jax.device_get(values).items()}
+    model = finder, problem.df.coordinates, problem.roster, problem.pivot, numbers
+    batches = np.resize(points, (-(-len(points) // BATCH), BATCH, points.shape[-1]))
+    found = jax.device_get([_batch(*model, batch) for batch in batches])
+    u, phases = (np.concatenate(parts)[: len(points)] for parts in zip(*found, strict=True))
+    return u, phases
+
+
+@jit_for_one_use(static_argnums=(0, 1, 2))
+def _batch(
+    finder: ActionFinder,
+    coordinates: Coordinates,
+    roster: Roster,
+    pivot: Array,
+    values: Values,
+    points: Array,
+) -> tuple[Array, Array]:
+    stars = roster.view(Part.POTENTIAL, values), *at_rest(roster.view(Part.MOTION, values), points)
+    actions = finder.actions_around(pivot, *stars)
+    u = jnp.where(jnp.isfinite(sum(actions.values()))[:, None], coordinates(actions)[0], jnp.nan)
+    return u, jnp.full(len(u), jnp.nan) if finder.is_short_cut else finder.phases(*stars)
