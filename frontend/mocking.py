@@ -7,7 +7,7 @@ from typing import Any, Unpack
 
 import astropy.units as u
 import numpy as np
-from astropy.coordinates import Galactocentric, SkyCoord
+from astropy.coordinates import Distance, Galactocentric, SkyCoord
 from astropy.table import Table, vstack
 
 from actionmix.catalogue import Catalogue, read_catalogue
@@ -132,23 +132,30 @@ def _on_sky(
     distance_error: float,
     missing: float,
 ) -> tuple[Table, np.ndarray]:
-    """The distance error is Gaussian in the modulus; proper motions' errors match `error`."""
+    """The distance error is Gaussian in the modulus.
+
+    Proper motions' errors amount to `error` at the measured distance. At the true one, they would
+    give it away.
+    """
     x, v = true[:, :3].T * u.Unit(units.length), true[:, 3:].T * u.Unit(units.velocity)
     sky = SkyCoord(
         *x, **dict(zip(("v_x", "v_y", "v_z"), v, strict=True)), frame=Galactocentric()
     ).icrs
     ones, speed = np.ones(len(true)), error * u.Unit(units.velocity)
-    pm_error = (speed / sky.distance).to(u.mas / u.yr, u.dimensionless_angles())
     table = Table({"ra": sky.ra.deg * u.deg, "dec": sky.dec.deg * u.deg})
-    for name, value, sigma in [
-        ("distance_modulus", sky.distance.distmod, 5 / np.log(10) * distance_error * ones * u.mag),
-        ("pmra", sky.pm_ra_cosdec, pm_error),
-        ("pmdec", sky.pm_dec, pm_error),
-        ("vlos", sky.radial_velocity.to(speed.unit), speed * ones),
-    ]:
-        table[name] = value + sigma * rng.normal(size=len(true))
+
+    def measure(name: str, value: u.Quantity, sigma: u.Quantity) -> u.Quantity:
+        table[name] = measured = value + sigma * rng.normal(size=len(true))
         if sigma.value.any():
             table[f"{name}_err"] = sigma
+        return measured
+
+    modulus_error = 5 / np.log(10) * distance_error * ones * u.mag
+    distance = Distance(distmod=measure("distance_modulus", sky.distance.distmod, modulus_error))
+    pm_error = (speed / distance).to(u.mas / u.yr, u.dimensionless_angles())
+    measure("pmra", sky.pm_ra_cosdec, pm_error)
+    measure("pmdec", sky.pm_dec, pm_error)
+    measure("vlos", sky.radial_velocity.to(speed.unit), speed * ones)
     seen = read_catalogue(table, units)
     table["vlos"][rng.random(len(true)) < missing] = np.nan
     return table, np.hstack([seen.positions, seen.velocities])
