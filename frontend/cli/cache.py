@@ -7,6 +7,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+LEAST_SECONDS = 0.05
+"""What compiles faster than this is not worth a file."""
+
 _CACHE_FAULT = re.compile(r"Error (reading|writing) persistent compilation cache entry for '(.+?)'")
 
 
@@ -17,7 +20,7 @@ def use_cache() -> Path | None:
     folder = _writable_folder()
     if folder is not None and jax.config.values["jax_compilation_cache_dir"] is None:
         jax.config.update("jax_compilation_cache_dir", str(folder / "compiled"))
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", LEAST_SECONDS)
     if compiled := jax.config.values["jax_compilation_cache_dir"]:
         _repair_on_warning(Path(compiled))
     return folder

@@ -10,8 +10,9 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import actionmix as am
+from actionmix.cli import main
 from actionmix.inference.tasks import thread_map
-from actionmix.running import clusters
+from actionmix.running import checkpoints, clusters
 
 pytestmark = pytest.mark.filterwarnings("ignore::actionmix.ActionmixWarning")
 
@@ -59,14 +60,13 @@ def test_an_interrupted_job_resumes_without_repeating_its_work(name, tmp_path, m
 def test_another_process_finds_the_same_checkpoint(tmp_path):
     """NumPyro's own order of a prior's arrays depends on the hash seed."""
     program = """
-import sys, numpyro, numpyro.distributions as dist, actionmix as am
-from actionmix.running.runner import running
-numpyro.enable_x64()
-stars = am.Catalogue.line_of_sight([0.1, 0.2, 0.3], [1.0, -2.0, 4.0], units="kpc,km/s")
-priors = {"r_s": dist.TruncatedNormal(1.0, 2.0, low=0.1, high=9.0)}
-problem = am.build_problem(stars, "gnfw", nodes=1, priors=priors).with_fixed({"alpha": 2.0})
-with running({"checkpoint": sys.argv[1], "progress": False}) as runner:
-    runner.for_job([problem], (), ()).store.keep({"done": 1})
+import sys, jax, numpyro.distributions as dist
+from actionmix.models.numerics.priors import Priors
+from actionmix.running.checkpoints import checkpointing
+r_s = dist.TruncatedNormal(1.0, 2.0, low=0.1, high=9.0)
+priors = Priors(r_s=r_s, mass=dist.LogUniform(2.0, 3.0), gamma=dist.Uniform(4.0, 5.0))
+with checkpointing(sys.argv[1]) as checkpoints:
+    checkpoints.store(priors).keep({"done": 1})
     raise SystemExit
 """
     for seed in "012":
@@ -93,7 +93,7 @@ def test_a_cluster_gives_the_same_numbers_even_if_it_loses_a_worker(monkeypatch)
 
         def submit_then_kill(*arguments, **keywords):
             future = submit(*arguments, **keywords)
-            calls.append(future)
+            calls.append(arguments[0])
             if len(calls) == 9:
                 nannies[0].process.process.kill()
             return future
@@ -101,3 +101,49 @@ def test_a_cluster_gives_the_same_numbers_even_if_it_loses_a_worker(monkeypatch)
         monkeypatch.setattr(client, "submit", submit_then_kill)
         assert_array_equal(JOBS["gibbs"](client=client), expected["gibbs"])
         assert nannies[0].pid != victim
+        assert calls.count(bytes) == 1 < len(calls) / 20  # the problem went once, for six rounds
+
+
+def test_a_failing_catalogue_costs_fit_many_none_of_the_others(tmp_path):
+    batch, options = [STARS, tmp_path / "absent.csv", STARS], {"draws": 200, "warmup": 100}
+    with pytest.raises(am.InputError, match=r"absent\.csv") as caught:
+        am.fit_many(batch, "harmonic", **options)
+    for results in (
+        caught.value.results,
+        am.fit_many(batch, "harmonic", return_errors=True, **options),
+    ):
+        assert isinstance(results[1], am.InputError)
+        assert_array_equal(results[0]["omega"], results[2]["omega"])
+
+
+@pytest.mark.parametrize("failing", ["actionmix.Result.save", "actionmix.fitting.assemble"])
+def test_a_failure_after_the_sampling_does_not_lose_the_run(failing, tmp_path, monkeypatch):
+    def fail(*arguments):
+        raise am.InputError("The disk is full.")
+
+    def command():
+        options = "--potential harmonic --units natural --draws 200 --warmup 100 --checkpoint kept"
+        with pytest.raises(SystemExit) as exit:
+            main(["fit", "stars.csv", *options.split(), "-o", "fit.nc"])
+        return exit.value.code
+
+    monkeypatch.chdir(tmp_path)
+    am.write_catalogue(STARS, "stars.csv")
+    with monkeypatch.context() as broken:
+        broken.setattr(failing, fail)
+        assert command() == 2
+    expected = JOBS["gibbs"]()
+    monkeypatch.setattr(clusters, "thread_map", partial(counting, [], 0))  # no task may run
+    assert command() == 0
+    assert_array_equal(am.load("fit.nc")["omega"], expected)
+    assert not list((tmp_path / "kept").iterdir())
+
+
+def test_a_checkpoint_that_cannot_be_written_does_not_stop_the_run(tmp_path, monkeypatch, capsys):
+    def full(*arguments):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(checkpoints, "_SECONDS_BETWEEN_SAVES", 0)
+    monkeypatch.setattr(np, "savez", full)
+    assert_array_equal(JOBS["gibbs"](checkpoint=tmp_path), JOBS["gibbs"]())
+    assert capsys.readouterr().err.count("progress is not being kept") == 1
