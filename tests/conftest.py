@@ -37,6 +37,14 @@ def stars_at():
     return draw
 
 
+def pytest_addoption(parser):
+    parser.addoption(
+        "--hasty",
+        action="store_true",
+        help="compile faster than users do; `make test` leaves it off for tests/end_to_end",
+    )
+
+
 def pytest_configure(config):
     """Compiling takes most of the time, so workers and subprocesses share what is compiled."""
     folder = str(config.rootpath / ".pytest_cache" / "jax")
@@ -48,8 +56,11 @@ def pytest_configure(config):
             os.environ[name.upper()] = str(value)
             jax.config.update(name, value)
     os.environ["ACTIONMIX_CACHE"] = folder
-    if jax.__version__.startswith("0.10."):  # its older code generator compiles twice as fast
-        os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
+    if config.getoption("hasty"):
+        older_generator = jax.__version__.startswith("0.10.")  # which later versions lack
+        os.environ["XLA_FLAGS"] = "--xla_backend_optimization_level=1" + older_generator * (
+            " --xla_cpu_use_fusion_emitters=false"
+        )
 
 
 @pytest.fixture(autouse=True)

@@ -13,13 +13,6 @@ from actionmix.inference.diagnostics.arviz_versions import _arviz
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
-def test_the_quick_start_finds_the_mass(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    mass = runpy.run_path(str(EXAMPLES / "quickstart.py"))["mass"]
-    assert abs(mass.mean() - 1.5534e8) < 3 * mass.std()
-    assert len(list(tmp_path.glob("output/*.png"))) == 4
-
-
 def test_the_numpyro_script_finds_the_frequency(capsys):
     _arviz()
     runpy.run_path(str(EXAMPLES / "numpyro_model.py"))

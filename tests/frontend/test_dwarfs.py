@@ -1,4 +1,4 @@
-"""Line-of-sight catalogues: the light, fits against a known truth, and samples that say little."""
+"""Line-of-sight catalogues: the light, and samples that say little."""
 
 import numpy as np
 import pytest
@@ -38,33 +38,6 @@ def test_added_stars_make_an_uneven_sample_follow_the_light(dwarf):
         assert len(setup.problem) < 1.1 * len(dwarf)
     with pytest.raises(am.InputError, match="Check its units"):
         prepare(uneven, "isochrone", {"half_light_radius": 300.0})
-
-
-def test_line_of_sight_velocities_give_the_mass_and_predict_the_data(dwarf, tmp_path):
-    R, vlos = dwarf.observed[:400, [0, 5]].T
-    stars = am.Catalogue.line_of_sight(R, vlos + 55, 2.0, units="kpc,km/s")
-    result = am.fit(
-        stars,
-        "isochrone",
-        fixed={"r_s": 0.5},
-        half_light_radius=0.3,
-        chains=2,
-        draws=150,
-        warmup=100,
-        progress=False,
-    )
-    errors = np.log(result["mass"] / 1e9), result["systemic_vlos"] - 55, result.anisotropy(0.4)
-    for error, widest in zip(errors, (0.2, 1.5, 0.4), strict=True):
-        assert abs(error.mean()) / 3 < error.std() < widest
-    assert [row["r"] for row in result.summary()["anisotropy"]] == [0.2, 0.4, 0.8]
-    assert_allclose(
-        result.summary()["wolf"]["mass"], 4 * (vlos.var() - 4) * 0.3 / 4.30091e-6, rtol=1e-3
-    )
-
-    predicted, observed = (result.groups["predictions"][name] for name in ("predicted", "observed"))
-    assert (abs(predicted.mean("replica") - observed) < 3.5 * predicted.std("replica")).all()
-    result.save(tmp_path / "dwarf.nc")
-    assert len(am.load(tmp_path / "dwarf.nc").plot("projected").axes) == 6
 
 
 def test_a_cut_leaves_the_half_light_radius_as_it_was(dwarf):

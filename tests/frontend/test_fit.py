@@ -2,18 +2,16 @@ import warnings
 from functools import partial
 
 import astropy.units as u
-import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 
 import actionmix as am
 from actionmix.models import FromDensity, mocks
 
 HALO = {"rho_s": 6.4e7, "r_s": 1.0}
-TRUE_MASS = 4 * np.pi * 6.4e7 * (np.log(2) - 0.5)
 
 
 def fit(stars, potential, **options):
@@ -44,63 +42,6 @@ def line(n=30, seed=0, **options):
 @pytest.fixture(scope="module")
 def halo_stars():
     return am.mock("spherical", 1000, potential="nfw", fixed=HALO, beta=0.25)
-
-
-@pytest.fixture(scope="module")
-def halo(halo_stars):
-    with jax.enable_x64(False):
-        return am.fit(halo_stars, "nfw", progress=False)
-
-
-def test_a_default_fit_recovers_the_halo_in_64_bits_without_a_warning(halo):
-    mass = halo.enclosed_mass(1.0)
-    assert mass.ndim == 1
-    assert mass.dtype == np.float64
-    assert_holds(mass / TRUE_MASS, 1, 0.06)
-    assert_holds(halo["r_s"], 1, 0.15)
-    assert halo.metadata["actions"] == "table"
-    assert all(
-        row["r_hat"] <= 1.02 and row["ess_bulk"] >= 400 for row in halo.summary()["enclosed_mass"]
-    )
-    assert_allclose(halo.enclosed_mass(1000 * u.pc), mass)
-    assert_allclose(halo.circular_speed(1.0), np.sqrt(4.30091e-6 * mass), rtol=1e-5)
-
-
-def test_a_second_catalogue_of_the_same_size_compiles_nothing(halo, caplog):
-    other = am.mock("spherical", 1000, seed=1, potential="nfw", fixed=HALO, beta=0.25)
-    with jax.log_compiles():
-        fit(other, "nfw", draws=100)
-    assert not [record for record in caplog.records if "Compiling" in record.message]
-
-
-def test_variational_bayes_agrees_with_the_joint_mcmc(halo_stars, halo):
-    for seed in (0, 1):
-        (row,) = list(
-            am.compare([halo, fit(halo_stars, "nfw", method="vb", seed=seed)])
-            .summary()["r_s"]
-            .values()
-        )[1:]
-        assert abs(row["shift"]) < 0.3
-        assert abs(row["width_ratio"] - 1) < 0.15
-
-
-def test_awkward_stars_do_not_stop_or_sway_a_fit(halo_stars, halo):
-    x, v = halo_stars.positions.copy(), halo_stars.velocities.copy()
-    x[0], v[1], v[2] = 0.0, 0.0, 3 * x[2] / np.linalg.norm(x[2])
-    x[3:8], v[3:8] = x[8], v[8]
-    result = fit(am.Catalogue(x, v, units="kpc,km/s"), "nfw")
-    assert_allclose(result["r_s"].mean(), halo["r_s"].mean(), atol=0.6 * halo["r_s"].std())
-    assert any("5 of the rows repeat" in warning for warning in result.warnings)
-
-
-def test_a_prior_that_cuts_the_posterior_is_reported(halo_stars):
-    with pytest.warns(am.ActionmixWarning) as caught:
-        am.fit(
-            halo_stars, "nfw", priors={"r_s": dist.LogUniform(1.5, 10.0)}, draws=50, progress=False
-        )
-    messages = " ".join(str(warning.message) for warning in caught)
-    assert "r_s leans on its prior's lower edge (1.5)" in messages
-    assert "effective sample size is below 400" in messages
 
 
 def test_an_unbindable_star_is_named_by_its_row(halo_stars):
@@ -205,14 +146,6 @@ def test_a_users_density_fits_like_the_built_in_and_survives_saving(tmp_path):
         rtol=1e-5,
     )
     assert len(result.plot("actions").axes) == 3
-
-
-def test_the_seed_fixes_the_draws(halo_stars):
-    first, again, other = (
-        fit(halo_stars, "nfw", seed=seed, draws=20, warmup=50)["r_s"] for seed in (3, 3, 4)
-    )
-    assert_array_equal(first, again)
-    assert (first != other).all()
 
 
 @pytest.mark.parametrize(
