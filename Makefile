@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 SOURCES = $(shell find models inference frontend -name '*.py*' -not -name '*.pyc' | sort)
 
-.PHONY: demo test lint
+.PHONY: demo test lint docs
 
 demo: $(VENV)/.installed
 	mkdir -p output
@@ -19,6 +19,9 @@ lint: $(VENV)/.tools
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy -p actionmix
 	$(BIN)/lint-imports --no-cache
+
+docs: $(VENV)/.tools
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs build/docs
 
 # A strict editable install links each file, which lets mypy see the three folders as one package.
 # It has to be repeated when a file is added.
