@@ -25,7 +25,9 @@ import actionmix as am
 from actionmix import fitting
 from actionmix.cli import main
 from actionmix.inference.registry import FIT_METHODS
+from actionmix.kinds.base import DataKind
 from actionmix.kinds.registry import KINDS
+from actionmix.models.actions.finder import ActionFinder
 from actionmix.models.potentials.built_in import BUILT_IN
 from actionmix.options.declarations import FitOptions, ScanOptions
 from actionmix.options.option import declared
@@ -186,3 +188,12 @@ def test_the_manual_names_every_public_name_and_option():
     assert set(am.__all__) - documented == {"catalogue", "inference", "models"}
     options = declared(FitOptions) | declared(ScanOptions)
     assert [name for name in options if f"`{name}`" not in reference] == []
+
+
+def test_the_hooks_that_contributors_are_told_to_override_exist():
+    text = PAGES["extending.md"].read_text(encoding="utf-8")
+    tables = re.findall(r"\| Override \|.*?\n\n", text, re.DOTALL)
+    for table, base in zip(tables, [am.models.Potential, ActionFinder, DataKind], strict=True):
+        hooks = [name for row in table.splitlines()[2:-1] for name in row.split("|")[1].split(",")]
+        assert hooks
+        assert {name.strip(" `") for name in hooks} <= set(dir(base))
