@@ -11,8 +11,10 @@ demo: $(VENV)/.installed
 	$(BIN)/actionmix fit output/stars.csv --potential nfw -o output/fit.nc
 	$(BIN)/actionmix plot output/fit.nc
 
+# Compiling is most of the time. Only the end-to-end tests do it as thoroughly as users do.
 test: $(VENV)/.tools
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile --hasty --ignore tests/end_to_end
+	$(BIN)/pytest -n 2 --dist loadfile tests/end_to_end
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .

@@ -13,10 +13,10 @@ from actionmix.inference.profiles import chain_profiles
 from actionmix.models.potentials.registry import is_built_in
 from actionmix.preparation.setup import Setup
 from actionmix.recording import model_metadata, observed_data
+from actionmix.records.fits import COMMON_PROFILES
 from actionmix.results.fits import Result
 
 _SAMPLE = ("chain", "draw")
-_ALWAYS_AVAILABLE = ("enclosed_mass", "density", "density_slope")
 
 
 def assemble(setup: Setup, run: Run, radii: np.ndarray, method: str, seed: int) -> Result:
@@ -49,7 +49,7 @@ def assemble(setup: Setup, run: Run, radii: np.ndarray, method: str, seed: int) 
     if not is_built_in(setup.potential):
         inner, outer = np.log(np.quantile(np.append(problem.radii(), radii), [0, 1]))
         grid = np.exp(np.linspace(inner - 5, outer + 5, 200))
-        groups["profiles"] = profiles(dict.fromkeys([*_ALWAYS_AVAILABLE, *reported]), grid)
+        groups["profiles"] = profiles(dict.fromkeys([*COMMON_PROFILES, *reported]), grid)
 
     doubts = fit_warnings(problem, setup.observed.sample, run, stars) + derived.warnings
     metadata: dict[str, Any] = model_metadata(setup, method, seed, doubts) | {

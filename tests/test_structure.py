@@ -112,6 +112,11 @@ def test_a_new_potential_geometry_kind_of_data_and_sampler(monkeypatch, tmp_path
     assert_allclose(result.profile("period", 7.0), 2 * np.pi / np.sqrt(result["k"]))
     assert "period(2)" in str(result)
     assert f"widest swing is {np.abs(stars.positions).max():.2f}" in str(result)
+    with pytest.raises(am.InputError, match="density_slope, period"):
+        result.profile("perod", 7.0)
+    monkeypatch.delitem(KINDS, "line")
+    with pytest.raises(am.InputError, match="upgrade"):
+        am.load(tmp_path / "fit.nc")
     J = am.actions(stars, "spring", fixed={"k": 1.0})["J"]
     assert_allclose(J, (stars.observed**2).sum(1) / 2)
 

@@ -7,9 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-LEAST_SECONDS = 0.05
-"""What compiles faster than this is not worth a file."""
-
+_LEAST_SECONDS = "jax_persistent_cache_min_compile_time_secs"
 _CACHE_FAULT = re.compile(r"Error (reading|writing) persistent compilation cache entry for '(.+?)'")
 
 
@@ -20,7 +18,8 @@ def use_cache() -> Path | None:
     folder = _writable_folder()
     if folder is not None and jax.config.values["jax_compilation_cache_dir"] is None:
         jax.config.update("jax_compilation_cache_dir", str(folder / "compiled"))
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", LEAST_SECONDS)
+    if _LEAST_SECONDS.upper() not in os.environ:
+        jax.config.update(_LEAST_SECONDS, 0.05)
     if compiled := jax.config.values["jax_compilation_cache_dir"]:
         _repair_on_warning(Path(compiled))
     return folder

@@ -13,6 +13,9 @@ from actionmix.models.potentials.registry import get_potential
 from actionmix.records import summaries
 from actionmix.records.storage import Stored
 
+COMMON_PROFILES = ("enclosed_mass", "density", "density_slope")
+"""Those that every fit can give, whether it reports them or not."""
+
 
 class FitRecord(Stored):
     """Posterior draws, and the quantities that follow from them."""
@@ -56,9 +59,18 @@ class FitRecord(Stored):
         """Each star's posterior probability of each population, and of being an outlier."""
         return self.groups["stars"]["membership"]
 
+    @property
+    def reported_profiles(self) -> list[str]:
+        """Those that the summary gives."""
+        saved = self.groups["posterior"].items()
+        return [str(name) for name, draws in saved if "radius" in draws.dims] or ["enclosed_mass"]
+
     def profile(self, name: str, r: Any) -> np.ndarray:
         """Draws of any profile that the potential reports, shaped as `enclosed_mass`."""
         radii = self.radii(r)
+        known = dict.fromkeys([*COMMON_PROFILES, *self.reported_profiles])
+        if name not in known:
+            raise InputError(f"This fit has no profile '{name}': choose from {', '.join(known)}.")
         if "profiles" in self.groups:  # a user's function cannot be saved, so its values were
             table = self.groups["profiles"][name]
             if (table > 0).all():

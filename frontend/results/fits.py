@@ -33,7 +33,7 @@ class Result(FitRecord):
         summary["priors"] = {name: prior["text"] for name, prior in self.metadata["priors"].items()}
         summary["parameters"] = {name: self.describe_parameter(name) for name in self.parameters}
         at = np.atleast_1d(posterior.get("radius", ()) if radii is None else self.radii(radii))
-        for name in self._reported_profiles():
+        for name in self.reported_profiles:
             draws = np.asarray(posterior.get(name, ())) if radii is None else self.profile(name, at)
             summary[name] = [{"r": r, **self.statistics(draws[..., i])} for i, r in enumerate(at)]
         return summaries.plain_data(summary | self._data.summarise(self, at))
@@ -50,7 +50,7 @@ class Result(FitRecord):
             "density": ("density({})", units.label(-3, 0, 1)),
             "density_slope": ("slope({})", ""),
         }
-        for name in (*self._reported_profiles(), *self._data.own_profiles):
+        for name in (*self.reported_profiles, *self._data.own_profiles):
             label, unit = labels.get(name, (f"{name}({{}})", ""))
             for row in summary[name]:
                 rows[with_unit(label.format(f"{row['r']:.4g} {units.length}".strip()), unit)] = row
@@ -82,7 +82,3 @@ class Result(FitRecord):
     @property
     def _data(self) -> DataKind:
         return KINDS[self.metadata["data"]]
-
-    def _reported_profiles(self) -> list[str]:
-        saved = self.groups["posterior"].items()
-        return [str(name) for name, draws in saved if "radius" in draws.dims] or ["enclosed_mass"]

@@ -2,6 +2,8 @@
 
 import os
 
+from actionmix.kinds.registry import KINDS
+from actionmix.models.errors import InputError
 from actionmix.records.storage import read_file
 from actionmix.results.fits import Result
 from actionmix.results.scans import Scan
@@ -10,4 +12,8 @@ from actionmix.results.scans import Scan
 def load(path: str | os.PathLike[str]) -> Result | Scan:
     """Open a saved fit or scan, of this or any earlier format."""
     kind, groups, metadata = read_file(path)
-    return (Scan if kind == Scan.kind else Result)(groups, metadata)
+    if kind == Scan.kind:
+        return Scan(groups, metadata)
+    if metadata["data"] not in KINDS:
+        raise InputError(f"{path} is a fit of {metadata['data']} data: upgrade actionmix.")
+    return Result(groups, metadata)
