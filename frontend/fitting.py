@@ -8,6 +8,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from actionmix.assembly import assemble
+from actionmix.inference.diagnostics.convergence import MOST_BLOBS
 from actionmix.inference.method import Lengths, Method
 from actionmix.inference.registry import FIT_METHODS
 from actionmix.inference.solve import solve
@@ -97,6 +98,8 @@ def _fit(stars: Any, potential: PotentialLike, options: Mapping[str, Any]) -> Re
     method: Method = registered("fit method", options["method"], FIT_METHODS)(lengths)
     setup = prepare(stars, potential, {"nodes": method.nodes, **options})
     goal = setup.kind.goal(_report_radii(setup, options.get("mass_at")))
+    if "truncation" not in options:
+        goal = replace(goal, most_blobs=MOST_BLOBS)
     with running(options) as runner:
         try:
             problem, run = solve(setup.problem, method, options["seed"], goal, runner)

@@ -21,6 +21,10 @@ class Draws(NamedTuple):
         """The sampled parameters and the blobs at these indices."""
         return jax.tree.map(lambda leaf: np.asarray(leaf)[chain, draw], (self.values, self.mixture))
 
+    def fill_the_last_blob(self, stars: int) -> bool:
+        """Whether the truncation binds: in over a fifth of the draws, that blob expects a star."""
+        return bool(np.mean(np.exp(self.mixture.log_weights[..., -1]).max(-1) * stars > 1) > 0.2)
+
     def spaced(self, count: int) -> tuple[np.ndarray, ...]:
         """The chain and draw indices of evenly spaced draws."""
         shape = self.mixture.log_weights.shape[:2]

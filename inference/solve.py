@@ -1,5 +1,7 @@
 """From a problem to draws, by any method, with the fastest actions that are accurate enough."""
 
+from dataclasses import replace
+
 import jax
 
 from actionmix.inference.chart import values_of
@@ -17,8 +19,8 @@ def solve(
 ) -> tuple[Problem, Run]:
     """The draws, and the problem with the action finder that gave them.
 
-    A short cut that was accurate at the start must be so where the posterior turns out to lie.
-    Otherwise the fit is repeated with a better one.
+    The fit is repeated with twice the blobs for as long as the truncation binds, and with a better
+    finder if a short cut is not accurate where the posterior turns out to lie.
     """
     method.check(problem)
     start = find_start(problem)
@@ -27,6 +29,10 @@ def solve(
         own = runner.for_job([problem], (start, goal.radii), (method, seed, goal))
         run = method.run(problem, start, seed, goal, own)
         run = run._replace(draws=jax.device_get(run.draws))
+        if goal.outgrown(problem, run.draws):
+            blobs = min(2 * problem.df.truncation, goal.most_blobs)
+            problem = replace(problem, df=replace(problem.df, truncation=blobs))
+            continue
         if not problem.finder.is_short_cut:
             return problem, run
         checked = with_fastest_finder(problem, run.central(problem)[0])

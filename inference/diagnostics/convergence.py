@@ -12,6 +12,8 @@ from actionmix.models.problem import Problem
 
 _HEADROOM = 1.15
 
+MOST_BLOBS = 256
+
 
 @dataclass(frozen=True, eq=False)
 class Goal:
@@ -21,6 +23,12 @@ class Goal:
     profiles: tuple[str, ...] = ("enclosed_mass",)
     most_r_hat: float = 1.02
     least_ess: int = 400
+    most_blobs: int = 0
+    """Up to how many the mixture may grow if its truncation binds."""
+
+    def outgrown(self, problem: Problem, draws: Draws) -> bool:
+        """Whether the draws are to be given up for those of a larger mixture."""
+        return problem.df.truncation < self.most_blobs and draws.fill_the_last_blob(len(problem))
 
     def shortfall(self, problem: Problem, draws: Draws) -> float:
         """By what factor the chains seem too short. They aim a little past the limits."""

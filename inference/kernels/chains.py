@@ -86,7 +86,10 @@ class Kernel(Method):
         yield from ()
 
     def run(self, problem: Problem, start: Start, seed: int, goal: Goal, runner: Runner) -> Run:
-        """Run the chains for `min_draws`, then on until they reach the goal or `max_draws`."""
+        """Run the chains for `min_draws`, then on until they reach the goal or `max_draws`.
+
+        They stop after one round if the mixture has by then outgrown its truncation.
+        """
         plan = self.plan(problem).asked(self.lengths)
         warmup_rounds = -(-plan.warmup // ROUND)
         steps = warmup_rounds * ROUND * plan.thinning
@@ -122,6 +125,8 @@ class Kernel(Method):
             ):
                 longer = int((have + ROUND) * np.clip(factor, 1.1, 1.5))
                 progress["wanted"] = np.array(min(plan.max_draws, longer))
+            if have == 0 and goal.outgrown(problem, progress["draws"]):
+                progress["wanted"] = np.array(ROUND)
             runner.store.keep(progress)
 
         kept = jax.tree.map(lambda leaf: leaf[:, -plan.max_draws :], progress["draws"])

@@ -166,3 +166,16 @@ def test_a_users_density_fits_like_the_built_in_and_survives_saving(tmp_path):
 def test_bad_options_fail_before_sampling(halo_stars, options, error, message):
     with pytest.raises(error, match=message):
         fit(halo_stars, "nfw", **options)
+
+
+def test_a_mixture_grows_until_its_truncation_does_not_bind(monkeypatch):
+    rng, amplitudes = np.random.default_rng(0), 3.0 ** np.arange(5)
+    rings = [np.hstack(mocks.oscillator(rng, 6, amplitudes=(a, 1.1 * a))) for a in amplitudes]
+    stars = am.Catalogue(*np.vstack(rings).T, units="natural")
+    monkeypatch.setattr("actionmix.models.df.scales.default_truncation", lambda *_: 6)
+    grown, held = (fit(stars, "harmonic", draws=100, truncation=size) for size in (None, 6))
+    assert grown.metadata["df_prior"]["truncation"] == grown.groups["mixture"].sizes["blob"] > 6
+    assert grown["omega"].shape == held["omega"].shape
+    assert_holds(grown["omega"], 1, 0.05)
+    binds = [any("truncation binds" in w for w in result.warnings) for result in (grown, held)]
+    assert binds == [False, True]
