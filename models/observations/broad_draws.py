@@ -84,7 +84,7 @@ def sky_scales(observed: np.ndarray, errors: np.ndarray, frame: SkyFrame) -> tup
     sharp = np.isfinite(q) & (errors[:, DISTANCE] < 0.25 * scale)
     distances = np.asarray(frame.distance(np.where(sharp, q, 1.0)))
     typical = np.median(distances[sharp]) if sharp.any() else np.linalg.norm(frame.sun_position)
-    with np.errstate(invalid="ignore"):  # a vague distance still says roughly where to look
+    with np.errstate(all="ignore"):  # a vague distance still says roughly where to look
         rough = np.asarray(frame.distance(np.maximum(q, errors[:, DISTANCE])))
     hinted = np.isfinite(q) & (frame.distance_kind != "log-distance")
     distances = np.where(sharp, distances, np.where(hinted, rough, typical))

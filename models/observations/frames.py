@@ -1,12 +1,13 @@
-"""The map between what a telescope measures and a model's Cartesian phase space."""
+"""The map between what a telescope measures and a model's Cartesian phase space.
+
+It computes with NumPy arrays or with JAX's, whichever it is given, and does not import JAX, so that
+reading a catalogue need not. `measurement` registers `SkyFrame` as a pytree.
+"""
 
 from dataclasses import dataclass, field
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
-import jax
-import jax.numpy as jnp
-from jax import Array
-from jax.typing import ArrayLike
+import numpy as np
 
 from actionmix.models.errors import InputError
 
@@ -14,9 +15,10 @@ DISTANCE = 2
 """Its index among the sky coordinates."""
 
 DistanceKind = Literal["distance", "parallax", "log-distance"]
+Array = Any
+"""Of NumPy or of JAX."""
 
 
-@jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)
 class SkyFrame:
     """An observer's place, motion and sky axes in the model's frame.
@@ -33,9 +35,9 @@ class SkyFrame:
         distance_kind: Whether ``q`` is ``d``, ``1 / d`` or ``ln d``.
     """
 
-    rotation: ArrayLike
-    sun_position: ArrayLike
-    sun_velocity: ArrayLike
+    rotation: Array
+    sun_position: Array
+    sun_velocity: Array
     distance_kind: DistanceKind = field(default="distance", metadata={"static": True})
 
     def __post_init__(self) -> None:
@@ -44,50 +46,63 @@ class SkyFrame:
                 f"distance_kind is {self.distance_kind!r}: use one of {get_args(DistanceKind)}."
             )
 
-    def distance(self, q: ArrayLike) -> Array:
+    def distance(self, q: Array) -> Array:
         """The distance at the observed coordinate ``q``."""
+        xp = self._namespace(q)
         if self.distance_kind == "parallax":
-            return 1 / jnp.asarray(q)
-        return jnp.exp(q) if self.distance_kind == "log-distance" else jnp.asarray(q)
+            return 1 / xp.asarray(q)
+        return xp.exp(q) if self.distance_kind == "log-distance" else xp.asarray(q)
 
-    def from_distance(self, d: ArrayLike) -> Array:
+    def from_distance(self, d: Array) -> Array:
         """The observed coordinate ``q`` at the distance ``d``."""
+        xp = self._namespace(d)
         if self.distance_kind == "parallax":
-            return 1 / jnp.asarray(d)
-        return jnp.log(d) if self.distance_kind == "log-distance" else jnp.asarray(d)
+            return 1 / xp.asarray(d)
+        return xp.log(d) if self.distance_kind == "log-distance" else xp.asarray(d)
 
-    def axes(self, lon: ArrayLike, lat: ArrayLike) -> Array:
+    def axes(self, lon: Array, lat: Array) -> Array:
         """Unit vectors east, north and along the line of sight, as the rows of (..., 3, 3)."""
-        lon, lat = jnp.broadcast_arrays(lon, lat)
-        cos_lon, sin_lon, cos_lat, sin_lat = jnp.cos(lon), jnp.sin(lon), jnp.cos(lat), jnp.sin(lat)
-        east = jnp.stack([-sin_lon, cos_lon, jnp.zeros_like(cos_lon)], axis=-1)
-        north = jnp.stack([-sin_lat * cos_lon, -sin_lat * sin_lon, cos_lat], axis=-1)
-        outward = jnp.stack([cos_lat * cos_lon, cos_lat * sin_lon, sin_lat], axis=-1)
-        return jnp.stack([east, north, outward], axis=-2) @ jnp.asarray(self.rotation).T
+        xp = self._namespace(lon, lat)
+        lon, lat = xp.broadcast_arrays(lon, lat)
+        cos_lon, sin_lon, cos_lat, sin_lat = xp.cos(lon), xp.sin(lon), xp.cos(lat), xp.sin(lat)
+        east = xp.stack([-sin_lon, cos_lon, xp.zeros_like(cos_lon)], axis=-1)
+        north = xp.stack([-sin_lat * cos_lon, -sin_lat * sin_lon, cos_lat], axis=-1)
+        outward = xp.stack([cos_lat * cos_lon, cos_lat * sin_lon, sin_lat], axis=-1)
+        return xp.stack([east, north, outward], axis=-2) @ xp.asarray(self.rotation).T
 
-    def to_cartesian(self, y: ArrayLike) -> Array:
+    def to_cartesian(self, y: Array) -> Array:
         """Position and velocity (..., 6) of the observed coordinates ``y``."""
-        y = jnp.asarray(y)
+        xp = self._namespace(y)
+        y = xp.asarray(y)
         axes = self.axes(y[..., 0], y[..., 1])
         d = self.distance(y[..., 2:3])
-        local_velocity = jnp.concatenate([d * y[..., 3:5], y[..., 5:]], axis=-1)
+        local_velocity = xp.concatenate([d * y[..., 3:5], y[..., 5:]], axis=-1)
         position = d * axes[..., 2, :] + self.sun_position
-        velocity = jnp.sum(local_velocity[..., None] * axes, axis=-2) + self.sun_velocity
-        return jnp.concatenate([position, velocity], axis=-1)
+        velocity = xp.sum(local_velocity[..., None] * axes, axis=-2) + self.sun_velocity
+        return xp.concatenate([position, velocity], axis=-1)
 
-    def from_cartesian(self, w: ArrayLike) -> Array:
+    def from_cartesian(self, w: Array) -> Array:
         """Observed coordinates (..., 6) of the position and velocity ``w``; 0 <= lon <= 2 pi."""
-        w = jnp.asarray(w)
-        offset = (w[..., :3] - self.sun_position) @ jnp.asarray(self.rotation)
-        d = jnp.linalg.norm(offset, axis=-1)
-        lon = jnp.arctan2(offset[..., 1], offset[..., 0]) % (2 * jnp.pi)
-        lat = jnp.arctan2(offset[..., 2], jnp.hypot(offset[..., 0], offset[..., 1]))
+        xp = self._namespace(w)
+        w = xp.asarray(w)
+        offset = (w[..., :3] - self.sun_position) @ xp.asarray(self.rotation)
+        d = xp.linalg.norm(offset, axis=-1)
+        lon = xp.arctan2(offset[..., 1], offset[..., 0]) % (2 * xp.pi)
+        lat = xp.arctan2(offset[..., 2], xp.hypot(offset[..., 0], offset[..., 1]))
         velocity = w[..., None, 3:] - self.sun_velocity
-        east, north, outward = jnp.unstack(jnp.sum(self.axes(lon, lat) * velocity, -1), axis=-1)
-        return jnp.stack([lon, lat, self.from_distance(d), east / d, north / d, outward], axis=-1)
+        east, north, outward = xp.moveaxis(xp.sum(self.axes(lon, lat) * velocity, -1), -1, 0)
+        return xp.stack([lon, lat, self.from_distance(d), east / d, north / d, outward], axis=-1)
 
-    def log_jacobian(self, y: ArrayLike) -> Array:
+    def log_jacobian(self, y: Array) -> Array:
         """``ln |d(x, v) / dy| = ln(d^4 cos(lat) |dd/dq|)``."""
-        y = jnp.asarray(y)
+        xp = self._namespace(y)
+        y = xp.asarray(y)
         power = {"distance": 4, "log-distance": 5, "parallax": 6}[self.distance_kind]
-        return power * jnp.log(jnp.abs(self.distance(y[..., 2]))) + jnp.log(jnp.cos(y[..., 1]))
+        return power * xp.log(xp.abs(self.distance(y[..., 2]))) + xp.log(xp.cos(y[..., 1]))
+
+    def _namespace(self, *arrays: Array) -> Any:
+        """NumPy, unless one of these arrays or of the frame's own belongs to another library."""
+        for array in (*arrays, self.rotation, self.sun_position, self.sun_velocity):
+            if hasattr(array, "__array_namespace__") and array.__array_namespace__() is not np:
+                return array.__array_namespace__()
+        return np

@@ -30,6 +30,8 @@ from actionmix.models.observations.frames import DISTANCE, SkyFrame
 
 _LOG_ROOT_TWO_PI = np.log(2 * np.pi) / 2
 
+jax.tree_util.register_dataclass(SkyFrame)
+
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
+import actionmix.models.observations.measurement  # noqa: F401 (it registers the pytree)
 from actionmix.models.errors import InputError
 from actionmix.models.observations.frames import SkyFrame
 
@@ -49,3 +50,14 @@ def test_methods_broadcast_over_leading_axes():
 def test_unknown_distance_kind_is_refused():
     with pytest.raises(InputError, match="parallax"):
         tilted("redshift")
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_numpy_and_jax_arrays_give_the_same_numbers(kind):
+    y = np.random.default_rng(1).uniform(0.1, 1.0, (4, 6))
+    for method in (SkyFrame.to_cartesian, SkyFrame.from_cartesian, SkyFrame.log_jacobian):
+        plain = method(tilted(kind), y)
+        assert type(plain) is np.ndarray
+        np.testing.assert_allclose(plain, jax.jit(method)(tilted(kind), y), rtol=1e-12)
+    only_the_frame_traced = jax.jit(lambda frame: frame.to_cartesian(y))(tilted(kind))
+    np.testing.assert_allclose(only_the_frame_traced, tilted(kind).to_cartesian(y), rtol=1e-12)
