@@ -12,32 +12,44 @@ from astropy import constants
 
 from actionmix.models.errors import InputError
 
-# Spellings that astropy does not know, in lower case and without spaces.
+# Spellings that astropy does not know or mistakes, in lower case and without spaces.
 _SPELLINGS = {
-    "pc": "pc",
-    "kpc": "kpc",
-    "mpc": "Mpc",
-    "au": "AU",
-    "au/yr": "AU/yr",
-    "mas": "mas",
-    **dict.fromkeys(["km/s", "kms", "km_s", "km/sec", "kms-1", "kms^-1"], "km/s"),
-    **dict.fromkeys(["mas/yr", "masyr", "mas_yr", "mas/year"], "mas/yr"),
-    **dict.fromkeys(["deg", "degrees", "°"], "deg"),
-    **dict.fromkeys(["rad", "radians"], "rad"),
-    "arcmin": "arcmin",
-    "arcsec": "arcsec",
+    spelling: unit
+    for unit, spellings in {
+        "pc": "pc parsec parsecs",
+        "kpc": "kpc kiloparsec kiloparsecs",
+        "Mpc": "mpc megaparsec megaparsecs",
+        "AU": "au",
+        "AU/yr": "au/yr",
+        "km/s": "km/s kms km_s kmps km/sec kms-1 kms^-1 kmsec-1 kmsec^-1",
+        "m/s": "m/s m_s mps m/sec",
+        "mas": "mas",
+        "uas": "uas µas \u03bcas muas microarcsec",
+        "mas/yr": "mas/yr masyr mas_yr maspyr mas/y mas/year masyr-1 masyr^-1",
+        "uas/yr": "uas/yr uasyr uas_yr µas/yr \u03bcas/yr muas/yr",
+        "arcsec/yr": 'arcsec/yr arcsecyr arcsec_yr "/yr',
+        "deg": "deg degs degree degrees °",
+        "rad": "rad radian radians",
+        "hour": "hr hrs hour hours",
+        "arcmin": "arcmin arcmins arcminutes amin ' \u2032",
+        "arcsec": 'arcsec arcsecs arcseconds asec " \u2033',
+    }.items()
+    for spelling in spellings.split()
 }
+_TYPESETTING = str.maketrans("⁻¹\u2212", "-1-", "${}")
+_LONGEST_UNIT = 60
 
 
 def parse_unit(text: str) -> u.UnitBase | None:
     """The unit that ``text`` spells, or None if it spells none."""
-    text = _SPELLINGS.get(text.lower().replace(" ", ""), text.strip())
-    for dialect in ("generic", "cds"):
+    text = text.translate(_TYPESETTING).strip()
+    text = _SPELLINGS.get(text.lower().replace(" ", ""), text)
+    for dialect in ("generic", "cds") if len(text) < _LONGEST_UNIT else ():
         if text.count("/") > 1 and dialect == "generic":
             continue  # astropy warns of repeated slashes here, and accepts them in CDS units
         try:
             return u.Unit(text, format=dialect)
-        except (ValueError, TypeError):
+        except (ValueError, TypeError, ArithmeticError):
             continue
     return None
 

@@ -1,7 +1,6 @@
 """Star catalogues: building, reading and writing them.
 
-A source becomes named columns (`formats`, `text`, `tables`), the columns are given roles (`roles`)
-and units (`fields`), and the roles are assembled into a `Catalogue` of one kind (`kinds`).
+`sources` turns a file or an object into named columns, and `meaning` makes a `Catalogue` of them.
 """
 
 from actionmix.catalogue.catalogue import Catalogue

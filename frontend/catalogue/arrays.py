@@ -60,13 +60,18 @@ def errors_for(values: np.ndarray, errors: Any, name: str, notes: list[str]) -> 
 
 def extra_columns(extra: Mapping[str, Any] | None, stars: int) -> dict[str, np.ndarray]:
     """Read-only copies of further columns, each with one entry for each star."""
-    columns = {str(name): frozen(as_array(values).copy()) for name, values in (extra or {}).items()}
+    columns = {str(name): owned(as_array(values)) for name, values in (extra or {}).items()}
     for name, values in columns.items():
         if values.shape[:1] != (stars,):
             raise InputError(
                 f"The extra column {name!r} has shape {values.shape}, but there are {stars} stars."
             )
     return columns
+
+
+def owned(array: np.ndarray) -> np.ndarray:
+    """``array`` if nothing else can change it, and otherwise a read-only copy."""
+    return frozen(array.copy()) if array.flags.writeable or array.base is not None else array
 
 
 def frozen(array: np.ndarray) -> np.ndarray:

@@ -8,12 +8,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
 
-import jax
 import numpy as np
 
 from actionmix.catalogue import arrays
-from actionmix.catalogue.cells import count, numbers_or_text, refuse_rows, split_name
-from actionmix.catalogue.covariance import build_covariance, checked_covariance
+from actionmix.catalogue.cells import count, numbers_or_text, refuse_rows
+from actionmix.catalogue.covariance import Covariance
+from actionmix.catalogue.ids import exact_ids
+from actionmix.catalogue.limits import blocks
+from actionmix.catalogue.names import split_name
 from actionmix.models.errors import InputError
 from actionmix.models.observations.frames import SkyFrame
 from actionmix.units import Units
@@ -31,28 +33,33 @@ class Catalogue:
         position_errors, velocity_errors: Standard deviations, a number or one for each value.
         covariance: (N, 2d, 2d) in the catalogue's units, instead of standard deviations.
         extra: Further columns by name, for `column`.
+        ids: A whole number or a name for each star.
 
     Attributes:
         observed: (N, 2d) coordinates, NaN where missing. They are ``(x..., v...)`` for the kind
             "cartesian", those of `SkyFrame` for "sky", and ``(X, Y, NaN, vX, vY, v_los)`` for
             "projected".
-        covariance: (N, 2d, 2d) of ``observed``, zero where exact or missing; None without errors.
         frame: The observer, for the kind "sky".
         rows: Each star's data row in its source, counted from 1.
+        ids: The stars' ids exactly as in the source, or None. They are 64-bit integers if every
+            one is such, and otherwise text, in which a blank id is "".
         columns: For each role, the source's column that fills it.
         notes: What was assumed in reading.
+        warnings: The doubts about the reading that could change the answer.
     """
 
     observed: np.ndarray
-    covariance: np.ndarray | None
     units: Units
     kind: Kind
     frame: SkyFrame | None
     rows: np.ndarray
+    ids: np.ndarray | None
     extra: dict[str, np.ndarray]
     source: str | None
     columns: dict[str, str]
     notes: list[str]
+    warnings: list[str]
+    _covariance: Covariance
 
     def __init__(
         self,
@@ -64,6 +71,7 @@ class Catalogue:
         velocity_errors: Any = None,
         covariance: Any = None,
         extra: Mapping[str, Any] | None = None,
+        ids: Any = None,
     ) -> None:
         units = arrays.units_of(positions, velocities, units)
         observed = arrays.phase_space(units.as_length(positions), units.as_velocity(velocities))
@@ -76,8 +84,10 @@ class Catalogue:
             dv = 0.0 if velocity_errors is None else units.as_velocity(velocity_errors)
             dx = arrays.errors_for(x, dx, "position_errors", notes)
             dv = arrays.errors_for(v, dv, "velocity_errors", notes)
-            covariance = build_covariance(np.hstack([dx, dv]), {})
-        built = self.from_observed(observed, units, covariance=covariance, extra=extra, notes=notes)
+            covariance = Covariance.from_errors(dict(enumerate([*dx.T, *dv.T])), {})
+        built = self.from_observed(
+            observed, units, covariance=covariance, extra=extra, ids=ids, notes=notes
+        )
         vars(self).update(vars(built))
 
     @classmethod
@@ -90,12 +100,14 @@ class Catalogue:
         covariance: Any = None,
         frame: SkyFrame | None = None,
         extra: Mapping[str, Any] | None = None,
+        ids: Any = None,
         source: str | None = None,
         columns: Mapping[str, str] | None = None,
         notes: Sequence[str] = (),
+        warnings: Sequence[str] = (),
     ) -> Catalogue:
         """A catalogue of any kind, from plain arrays laid out as its attributes are."""
-        observed = np.array(observed, dtype=np.float64)
+        observed = arrays.owned(np.asarray(observed, dtype=np.float64))
         widths = {"cartesian": (2, 4, 6), "sky": (6,), "projected": (6,)}.get(kind, ())
         if observed.ndim != 2 or observed.shape[1] not in widths:
             raise InputError(f"No catalogue of the kind {kind!r} has the shape {observed.shape}.")
@@ -104,19 +116,25 @@ class Catalogue:
         if not len(observed):
             raise InputError("The catalogue has no stars.")
         refuse_rows(np.isinf(observed).any(axis=1), None, "a value is infinite; use NaN if unknown")
-        if covariance is not None:
-            covariance = checked_covariance(np.asarray(covariance, dtype=np.float64), observed)
+        if covariance is None:
+            covariance = Covariance()
+        elif not isinstance(covariance, Covariance):
+            covariance = Covariance.from_matrices(np.asarray(covariance, np.float64), observed)
+        if ids is not None and np.shape(ids) != (len(observed),):
+            raise InputError(f"ids has shape {np.shape(ids)}, but there are {len(observed)} stars.")
         return object.__new__(cls)._with(
             observed=observed,
-            covariance=covariance,
+            _covariance=covariance,
             units=Units.parse(units),
             kind=kind,
             frame=frame,
             rows=np.arange(1, len(observed) + 1),
+            ids=None if ids is None else arrays.owned(exact_ids(ids)),
             extra=arrays.extra_columns(extra, len(observed)),
             source=source,
             columns=dict(columns or {}),
             notes=list(notes),
+            warnings=list(warnings),
         )
 
     @classmethod
@@ -128,19 +146,17 @@ class Catalogue:
         units: str | Units | None = None,
         *,
         extra: Mapping[str, Any] | None = None,
+        ids: Any = None,
     ) -> Catalogue:
         """A distant system, from (N,) projected radii and line-of-sight velocities."""
-        line = cls(R, vlos, units, velocity_errors=vlos_err, extra=extra)
+        line = cls(R, vlos, units, velocity_errors=vlos_err, extra=extra, ids=ids)
         if line.dimensions != 1:
             raise InputError("R and vlos must each hold one number for each star.")
         refuse_rows(~(line.observed[:, 0] >= 0), "R", "a projected radius must be zero or more")
         observed = np.full((len(line), 6), np.nan)
         observed[:, [0, 5]], observed[:, 1] = line.observed, 0.0
-        covariance = None
-        if line.covariance is not None:
-            covariance = np.zeros((len(line), 6, 6))
-            covariance[:, 5, 5] = line.covariance[:, 1, 1]
-        return line._with(observed=observed, covariance=covariance, kind="projected")
+        covariance = line._covariance.on_axes({1: 5})
+        return line._with(observed=observed, _covariance=covariance, kind="projected")
 
     def __len__(self) -> int:
         return len(self.observed)
@@ -155,8 +171,9 @@ class Catalogue:
             raise InputError("The selection keeps no stars: give a mask, a slice or indices.")
         return self._with(
             observed=self.observed[index],
-            covariance=None if self.covariance is None else self.covariance[index],
+            _covariance=self._covariance[index],
             rows=self.rows[index],
+            ids=None if self.ids is None else self.ids[index],
             extra={name: arrays.frozen(values[index]) for name, values in self.extra.items()},
         )
 
@@ -165,10 +182,25 @@ class Catalogue:
         """1 on a line, 2 in a plane, 3 in space."""
         return self.observed.shape[1] // 2
 
+    @cached_property
+    def covariance(self) -> np.ndarray | None:
+        """(N, 2d, 2d) of `observed`, zero where exact or missing; None without errors.
+
+        It is built on first use, as it is larger than all the rest.
+        """
+        if not self._covariance:
+            return None
+        return arrays.frozen(self._covariance.matrices(*self.observed.shape))
+
+    @property
+    def errors(self) -> np.ndarray:
+        """(N, 2d) standard deviations of `observed`, zero where exact or missing."""
+        return self._covariance.errors(*self.observed.shape)
+
     @property
     def is_exact(self) -> bool:
         """Whether nothing has an error and nothing is missing."""
-        return self.covariance is None and not np.isnan(self.observed).any()
+        return not self._covariance and not np.isnan(self.observed).any()
 
     @property
     def positions(self) -> np.ndarray:
@@ -201,20 +233,16 @@ class Catalogue:
     def with_velocity_error(self, error: Any) -> Catalogue:
         """Give a Gaussian error to each velocity component that has none (on the sky, v_los)."""
         error = velocity_error_in(self.units, error)
-        size = 2 * self.dimensions
-        covariance = np.zeros((len(self), size, size))
-        if self.covariance is not None:
-            covariance += self.covariance
-        axes = [5] if self.kind == "sky" else range(self.dimensions, size)
-        present = ~np.isnan(self.observed)
-        bare = [i for i in axes if present[:, i].any() and not covariance[:, i, i].any()]
+        axes = [5] if self.kind == "sky" else range(self.dimensions, 2 * self.dimensions)
+        present, entries = ~np.isnan(self.observed), self._covariance.entries
+        bare = [i for i in axes if present[:, i].any() and (i, i) not in entries]
         if not bare:
             note = "The stated velocity error replaces no error that the catalogue has."
             return self._with(notes=[*self.notes, note])
-        covariance[:, bare, bare] = present[:, bare] * error**2
+        covariance = Covariance(entries | {(i, i): present[:, i] * error**2 for i in bare})
         amount = f"{error:g} {self.units.velocity}".strip()
         note = f"Velocities without an error column have an error of {amount}."
-        return self._with(covariance=covariance, notes=[*self.notes, note])
+        return self._with(_covariance=covariance, notes=[*self.notes, note])
 
     def with_dimensions(self, dimensions: int) -> Catalogue:
         """Keep x alone (1), or the x-y plane (2)."""
@@ -226,10 +254,10 @@ class Catalogue:
                 f"{count(self.dimensions, 'dimension')}: it only drops axes of a cartesian one."
             )
         keep = np.r_[:dimensions, self.dimensions : self.dimensions + dimensions].astype(int)
-        covariance = None if self.covariance is None else self.covariance[:, keep[:, None], keep]
+        covariance = self._covariance.on_axes({old: new for new, old in enumerate(keep.tolist())})
         note = f"Only {'x' if dimensions == 1 else 'the x-y plane'} is used."
         return self._with(
-            observed=self.observed[:, keep], covariance=covariance, notes=[*self.notes, note]
+            observed=self.observed[:, keep], _covariance=covariance, notes=[*self.notes, note]
         )
 
     def projected(self) -> Catalogue:
@@ -241,7 +269,7 @@ class Catalogue:
         seen = np.array([True, True, False, False, False, True])
         return self._with(
             observed=np.where(seen, self.observed, np.nan),
-            covariance=None if self.covariance is None else self.covariance * np.outer(seen, seen),
+            _covariance=self._covariance.on_axes({0: 0, 1: 1, 5: 5}),
             kind="projected",
         )
 
@@ -252,23 +280,24 @@ class Catalogue:
         y = self.observed.copy()
         if self.frame.distance_kind != "log-distance":
             y[y[:, 2] <= 0, 2] = np.nan
-        with jax.enable_x64(True):
-            return arrays.frozen(np.array(jax.jit(SkyFrame.to_cartesian)(self.frame, y)))
+        with np.errstate(over="ignore", invalid="ignore"):
+            for block in blocks(len(y)):
+                y[block] = self.frame.to_cartesian(y[block])
+        return arrays.frozen(y)
 
     def _headline(self) -> str:
         origin = f" from {self.source}" if self.source else ""
         shape = f"{self.dimensions}-D cartesian" if self.kind == "cartesian" else self.kind
-        errors = "no errors" if self.covariance is None else "with errors"
+        errors = "with errors" if self._covariance else "no errors"
         return f"{count(len(self), 'star')}{origin} ({shape}; {self.units}; {errors})"
 
     def _with(self, **changes: Any) -> Catalogue:
         """A copy with some attributes replaced, and its arrays read-only."""
         new = copy.copy(self)
-        vars(new).pop("_cartesian", None)
+        for cached in ("_cartesian", "covariance"):
+            vars(new).pop(cached, None)
         for name, value in changes.items():
             vars(new)[name] = arrays.frozen(value) if isinstance(value, np.ndarray) else value
-        if new.covariance is not None and not new.covariance.any():
-            vars(new)["covariance"] = None
         return new
 
 

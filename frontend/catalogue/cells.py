@@ -1,32 +1,49 @@
 """Columns as a source holds them, and the reading of their cells as numbers."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
 import astropy.units as u
 import numpy as np
 
+from actionmix.catalogue.names import key, split_name, unit_in
 from actionmix.models.errors import InputError
 
 TEXT = np.dtypes.StringDType()
-NUMBER = re.compile(r"[-+\u2212]?((\d+[.,]?\d*|[.,]\d+)([ed][-+\u2212]?\d+)?|nan|inf)", re.I)
+NUMBER = re.compile(
+    r"[-+\u2212\u2013]?(?:(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[ed][-+\u2212]?\d+)?|nan|inf)", re.I | re.A
+)
+PLUS_MINUS = r"(?:±|\+or-|\+/-|\+-|\\pm)"
+_NULL_WORDS = r"nan -nan na n/a n.a. #n/a <na> null none nil \n indef masked missing nodata"
+_NULL_MARKS = "? * … ⋯ \u2013 \u2014 cdots ldots sdotsdotsdot"
 BLANKS = frozenset(
-    ["", "nan", "na", "n/a", "#n/a", "<na>", "null", "none", "-", "--", "---", "..."]
+    ["", ". . .", *_NULL_WORDS.split(), *_NULL_MARKS.split()]
+    + [mark * length for mark in "-." for length in range(1, 13)]
 )
-_PLAIN = str.maketrans({"\u2212": "-", "d": "e"})
-_UNIT_IN_NAME = re.compile(
-    r"(.+?)\s*(?:\[(.*)\]|\((.*)\)|[_/ ](k?pc|au|km[_/]?s|deg|arcmin|arcsec|mas(?:[_/]?yr)?))", re.I
-)
+EXACT = 2**53
+"""Whole numbers beyond this are rounded by a float."""
+_PLAIN = str.maketrans({"\u2212": "-", "\u2013": "-", "d": "e"})
 
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """One column of a source: numbers with NaN for blanks, or text that may spell numbers."""
+    """One column of a source: numbers with NaN for blanks, or text that may spell numbers.
+
+    Attributes:
+        unit: What the source states beside the column, which may also name a frame.
+        description: The source's own words on it.
+        told: What the user put in brackets after its name, which overrides the source.
+        doubt: A warning to give if the column is used, unless the user has told its unit.
+    """
 
     name: str
     values: np.ndarray
     unit: u.UnitBase | str | None = None
+    description: str = ""
+    told: str = ""
+    doubt: str = ""
 
     @property
     def stem(self) -> str:
@@ -34,9 +51,24 @@ class Column:
         return split_name(self.name)[0]
 
     @property
+    def key(self) -> str:
+        """The stem without its letter case and punctuation."""
+        return key(self.stem)
+
+    @property
     def stated_unit(self) -> u.UnitBase | str | None:
-        """The unit that the source gives, beside the column or in its name."""
-        return self.unit if self.unit is not None else split_name(self.name)[1]
+        """The unit that the user gives, or the source, beside the column or in its name."""
+        for unit in (self.told, self.unit, split_name(self.name)[1]):
+            if isinstance(unit, u.UnitBase):
+                return unit
+            if text := unit_in(None if unit is None else str(unit)):
+                return text
+        return None
+
+    @property
+    def statements(self) -> tuple[str, str, str]:
+        """What is said of the column, most binding first."""
+        return self.told, f"{self.name} {self.unit or ''}", self.description
 
     def numbers(self) -> np.ndarray:
         """The cells as floats; a cell that is neither a finite number nor blank is an error."""
@@ -45,31 +77,60 @@ class Column:
         if self.values.dtype.kind in "fiu":
             values = self.values.astype(np.float64, copy=False)
         else:
-            values = _parse(as_text(self.values), self.name)
+            values = parse_numbers(as_text(self.values), self.name)
         refuse_rows(np.isinf(values), self.name, "the value is infinite; leave it blank if unknown")
         return values
+
+    def numbers_if_any(self) -> np.ndarray | None:
+        """`numbers`, or None if the column holds something else, or nothing."""
+        try:
+            values = self.numbers()
+        except InputError:
+            return None
+        return None if np.isnan(values).all() else values
+
+
+@dataclass
+class Report:
+    """What was assumed in reading, and the doubts that could change the answer."""
+
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def note(self, message: str) -> None:
+        """Record an assumption, once."""
+        if message not in self.notes:
+            self.notes.append(message)
+
+    def warn(self, message: str) -> None:
+        """Record a doubt, once."""
+        if message not in self.warnings:
+            self.warnings.append(message)
 
 
 @dataclass(eq=False)
 class RawTable:
-    """The columns of a source, before any has a meaning. A nameless one has an empty name."""
+    """The columns of a source, before any has a meaning. A nameless one has an empty name.
+
+    Attributes:
+        remarks: The lines of its titles, comments and footnotes, and keywords as ``KEY = value``.
+    """
 
     columns: list[Column]
-    notes: list[str] = field(default_factory=list)
+    report: Report = field(default_factory=Report)
+    remarks: list[str] = field(default_factory=list)
 
-
-def split_name(name: str) -> tuple[str, str | None]:
-    """Split ``x [kpc]``, ``x (kpc)`` or ``x_kpc`` into the name and the unit."""
-    match = _UNIT_IN_NAME.fullmatch(name.strip())
-    if match is None:
-        return name.strip(), None
-    return match[1], (match[2] or match[3] or match[4] or "").strip() or None
+    def after(self, report: Report, remarks: Iterable[str] = ()) -> Self:
+        """Itself, with what was learnt from the file around it."""
+        self.report.notes[:0], self.report.warnings[:0] = report.notes, report.warnings
+        self.remarks += remarks
+        return self
 
 
 def refuse_rows(bad: np.ndarray, column: str | None, problem: str) -> None:
     """Raise an error that names the first row where ``bad`` holds, if there is one."""
-    rows = np.flatnonzero(bad) + 1
-    if rows.size:
+    if bad.any():
+        rows = np.flatnonzero(bad) + 1
         others = f" (and {count(rows.size - 1, 'more row')})" if rows.size > 1 else ""
         place = f", column {column!r}" if column else ""
         raise InputError(f"Row {rows[0]}{place}{others}: {problem}.")
@@ -80,52 +141,118 @@ def count(number: int | np.integer, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def which_rows(chosen: np.ndarray) -> str:
+    """``row 3``, or ``4 rows, from row 3``."""
+    first = f"row {chosen.argmax() + 1}"
+    return first if chosen.sum() == 1 else f"{count(chosen.sum(), 'row')}, from {first}"
+
+
 def as_array(values: Any) -> np.ndarray:
-    """Any sequence as a plain array, with NaN or empty text where it is masked."""
+    """Any sequence as a plain array, with NaN or empty text where it is masked.
+
+    Masked integers that a float would round become text.
+    """
     if isinstance(values, u.Quantity):
         values = values.value
     if not hasattr(values, "unmasked") and not np.ma.isMaskedArray(values):
-        return np.asarray(values)
+        array = np.asarray(values)
+        if isinstance(values, list | tuple) and array.ndim == 1 and is_rounded(array):
+            return np.array(values, dtype=object)
+        return array
     data, mask = np.asarray(getattr(values, "unmasked", values)), np.asarray(values.mask)
     if not mask.any():
         return data
     if data.dtype.kind in "fiub":
-        return np.where(mask, np.nan, data)
+        numbers = np.where(mask, np.nan, data)
+        if data.dtype.kind == "f" or not is_rounded(numbers):
+            return numbers
     return np.where(mask, "", as_text(data))
+
+
+def joined(parts: list[np.ndarray]) -> np.ndarray:
+    """One column from its blocks, which are given up. If their types differ, no digit is lost."""
+    kinds = {part.dtype.kind for part in parts}
+    is_long = any(is_rounded(part.astype(float)) for part in parts if part.dtype.kind in "iu")
+    if len(kinds) > 1 and (is_long or not kinds <= set("fiub")):
+        parts[:] = map(whole_numbers_as_text, parts)
+    column = np.concatenate(parts)
+    parts.clear()
+    return column
+
+
+def whole_numbers_as_text(values: np.ndarray) -> np.ndarray:
+    """Cells as text, with 12 for the float 12.0 if all are whole, and "" for NaN."""
+    if values.dtype.kind != "f":
+        return as_text(values)
+    blank = np.isnan(values)
+    known = np.where(blank, 0, values)
+    is_whole = not is_rounded(known) and not (known % 1).any()
+    return np.where(blank, "", as_text(known.astype(np.int64) if is_whole else known))
+
+
+def is_rounded(values: np.ndarray) -> bool:
+    """Whether these are floats too large to tell one whole number from the next."""
+    if values.dtype.kind != "f":
+        return False
+    return bool((np.abs(values) >= 2.0 ** (np.finfo(values.dtype).nmant + 1)).any())
 
 
 def as_text(values: np.ndarray) -> np.ndarray:
     """Cells as text without padding."""
+    if values.dtype.kind == "O" and any(isinstance(cell, bytes) for cell in values.flat[:1]):
+        values = values.astype(bytes)
     if values.dtype.kind == "S":
         values = np.strings.decode(values, "utf-8", "replace")
     return np.strings.strip(values.astype(TEXT))
 
 
+def as_fixed_text(text: np.ndarray) -> np.ndarray:
+    """Text as the strings of one width that other libraries expect."""
+    return text.astype(f"U{np.strings.str_len(text).max(initial=1)}")
+
+
+def is_blank(values: np.ndarray) -> np.ndarray:
+    """Which cells hold nothing."""
+    if values.dtype.kind not in "OSTU":
+        return np.isnan(values) if values.dtype.kind == "f" else np.zeros(values.shape, bool)
+    cells = as_text(values)
+    return np.fromiter((cell.lower() in BLANKS for cell in cells), bool, len(cells))
+
+
+def integers_or_text(text: np.ndarray) -> np.ndarray:
+    """64-bit integers if they spell every cell exactly, and otherwise the text."""
+    try:
+        integers = text.astype(np.int64)
+    except (ValueError, OverflowError):
+        return text
+    return integers if (integers.astype(TEXT) == text).all() else text
+
+
 def numbers_or_text(values: np.ndarray) -> np.ndarray:
-    """Numbers if every cell is one or is blank, and otherwise text."""
+    """Numbers if every cell is one or is blank, and otherwise text. Identifiers stay exact."""
     if values.ndim != 1 or values.dtype.kind not in "OSTU":
         return values
     text = as_text(values)
     try:
-        numbers = _parse(text, "")
+        numbers = parse_numbers(text)
     except InputError:
-        return np.array(text.tolist(), dtype=str)
-    if (np.abs(numbers) > 2**53).any():  # identifiers, which floats would round
-        try:
-            return text.astype(np.int64)
-        except (ValueError, OverflowError):
-            pass
-    return numbers
+        return as_fixed_text(text)
+    if not np.strings.isdigit(np.strings.lstrip(text[np.abs(numbers) >= EXACT], "-")).any():
+        return numbers
+    exact = integers_or_text(np.where(np.isnan(numbers), "", text))
+    return exact if exact.dtype.kind == "i" else as_fixed_text(exact)
 
 
-def _parse(text: np.ndarray, name: str) -> np.ndarray:
+def parse_numbers(text: np.ndarray, name: str = "") -> np.ndarray:
+    """Floats from text without padding, or an error that names the first cell that is none."""
     if not (np.strings.find(text, "_") >= 0).any():  # Python would read 1_2 as 12
         try:
-            return np.where(text == "", "nan", text).astype(np.float64)
+            with np.errstate(over="ignore"):
+                return np.where(text == "", "nan", text).astype(np.float64)
         except ValueError:
             pass
     values = np.full(len(text), np.nan)
-    for index, cell in enumerate(text.tolist()):
+    for index, cell in enumerate(text):
         if cell.lower() in BLANKS:
             continue
         if not NUMBER.fullmatch(cell) or "," in cell:
@@ -133,5 +260,5 @@ def _parse(text: np.ndarray, name: str) -> np.ndarray:
                 f"Row {index + 1}, column {name!r}: {cell[:40]!r} is not a number. Write it with "
                 "a decimal point and nothing else, or leave it blank if it is unknown."
             )
-        values[index] = float(cell.lower().translate(_PLAIN))
+        values[index] = float(cell.casefold().translate(_PLAIN))
     return values

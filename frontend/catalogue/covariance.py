@@ -1,11 +1,123 @@
 """Measurement errors: from standard deviations and correlations to checked covariances."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
+from itertools import combinations_with_replacement
+from typing import Any
 
 import numpy as np
 
 from actionmix.catalogue.cells import count, refuse_rows
+from actionmix.catalogue.limits import blocks
 from actionmix.models.errors import InputError
+
+_NOT_DEFINITE = "the errors and correlations do not make a positive-definite covariance"
+
+
+class Covariance:
+    """Every star's covariance, held as only those entries (i, j), i <= j, that any star has.
+
+    A survey has 1 to 7 of the 36, so this is most of the memory that a catalogue saves.
+    """
+
+    def __init__(self, entries: Mapping[tuple[int, int], Any] | None = None) -> None:
+        self.entries = {pair: values for pair, values in (entries or {}).items() if np.any(values)}
+
+    @classmethod
+    def from_errors(
+        cls, errors: Mapping[int, np.ndarray], correlations: Mapping[tuple[int, int], np.ndarray]
+    ) -> Covariance:
+        """From the errors of some coordinates and the correlations of pairs of them.
+
+        To save memory, their arrays become its own, and are changed.
+        """
+        entries = dict(correlations)
+        for (i, j), values in correlations.items():
+            values *= errors[i] * errors[j]
+        for i, values in errors.items():
+            entries[i, i] = np.square(values, out=values)
+        return cls(entries).checked()
+
+    @classmethod
+    def from_matrices(cls, matrices: np.ndarray, observed: np.ndarray) -> Covariance:
+        """From (N, k, k) or (k, k), with zeros for the coordinates that are missing."""
+        stars, size = observed.shape
+        if matrices.shape not in {(size, size), (stars, size, size)}:
+            raise InputError(
+                f"covariance has shape {matrices.shape}: expected ({stars}, {size}, {size}), or "
+                f"({size}, {size}) for every star, with positions before velocities."
+            )
+        present, entries = ~np.isnan(observed), {}
+        for i, j in combinations_with_replacement(range(size), 2):
+            both = present[:, i] & present[:, j]
+            upper, lower = (np.where(both, matrices[..., a, b], 0.0) for a, b in ((i, j), (j, i)))
+            refuse_rows(~np.isfinite(upper + lower), None, "the covariance is not finite")
+            scale = np.sqrt(np.abs(matrices[..., i, i] * matrices[..., j, j]))
+            refuse_rows(
+                np.abs(upper - lower) > 1e-6 * scale, None, "the covariance is not symmetric"
+            )
+            if upper.any():
+                entries[i, j] = upper
+        return cls(entries).checked()
+
+    def __bool__(self) -> bool:
+        return bool(self.entries)
+
+    def __getitem__(self, stars: Any) -> Covariance:
+        return Covariance({pair: values[stars] for pair, values in self.entries.items()})
+
+    def entry(self, i: int, j: int) -> Any:
+        """One entry for every star, or a plain zero."""
+        return self.entries.get((min(i, j), max(i, j)), 0.0)
+
+    def errors(self, stars: int, size: int) -> np.ndarray:
+        """(N, k) standard deviations."""
+        errors = np.zeros((stars, size))
+        for axis in range(size):
+            errors[:, axis] = np.sqrt(self.entry(axis, axis))
+        return errors
+
+    def matrices(self, stars: int, size: int) -> np.ndarray:
+        """(N, k, k) covariances."""
+        matrices = np.zeros((stars, size, size))
+        for (i, j), values in self.entries.items():
+            matrices[:, i, j] = matrices[:, j, i] = values
+        return matrices
+
+    def on_axes(self, axes: Mapping[int, int]) -> Covariance:
+        """Only the coordinates that are keys of ``axes``, numbered as its rising values."""
+        kept = [(i, j) for i, j in self.entries if i in axes and j in axes]
+        return Covariance({(axes[i], axes[j]): self.entries[i, j] for i, j in kept})
+
+    def turned(self, a: int, b: int, cos: Any, sin: Any) -> Covariance:
+        """For the coordinates ``cos a + sin b`` and ``cos b - sin a``, in place of a < b."""
+        rows = {axis: {axis: 1.0} for pair in self.entries for axis in pair}
+        rows |= {a: {a: cos, b: sin}, b: {a: -sin, b: cos}}
+        return Covariance(
+            {
+                (i, j): sum(
+                    left * self.entry(m, n) * right
+                    for m, left in rows[i].items()
+                    for n, right in rows[j].items()
+                )
+                for i, j in combinations_with_replacement(sorted(rows), 2)
+            }
+        )
+
+    def checked(self) -> Covariance:
+        """Itself, if it is positive definite in the coordinates that have errors."""
+        for (i, j), values in self.entries.items():
+            refuse_rows(~np.isfinite(values), None, "the covariance is not finite")
+            if i == j:
+                refuse_rows(values < 0, None, "a variance is negative")
+        if axes := sorted({axis for i, j in self.entries if i != j for axis in (i, j)}):
+            linked = self.on_axes({axis: index for index, axis in enumerate(axes)})
+            bad = np.zeros(len(next(iter(linked.entries.values()))), bool)
+            for block in blocks(len(bad)):
+                bad[block] = _indefinite(linked[block].matrices(len(bad[block]), len(axes)))
+            refuse_rows(bad, None, _NOT_DEFINITE)
+        return self
 
 
 def complete_errors(
@@ -41,45 +153,15 @@ def complete_errors(
     return np.where(present, errors, 0.0)
 
 
-def build_covariance(
-    errors: np.ndarray, correlations: Mapping[tuple[int, int], np.ndarray]
-) -> np.ndarray:
-    """(N, k, k) covariances from (N, k) errors and the correlations of pairs of coordinates."""
-    covariance = np.zeros((*errors.shape, errors.shape[1]))
-    np.einsum("nii->ni", covariance)[:] = errors**2
-    for (i, j), correlation in correlations.items():
-        covariance[:, i, j] = covariance[:, j, i] = correlation * errors[:, i] * errors[:, j]
-    return covariance
-
-
-def checked_covariance(covariance: np.ndarray, observed: np.ndarray) -> np.ndarray | None:
-    """A valid copy with zeros for the missing coordinates, or None if nothing has an error."""
-    stars, size = observed.shape
-    if covariance.shape not in {(size, size), (stars, size, size)}:
-        raise InputError(
-            f"covariance has shape {covariance.shape}: expected ({stars}, {size}, {size}), or "
-            f"({size}, {size}) for every star, with positions before velocities."
-        )
-    present = ~np.isnan(observed)
-    covariance = np.where(present[:, :, None] & present[:, None, :], covariance, 0.0)
-    refuse_rows(~np.isfinite(covariance).all(axis=(1, 2)), None, "the covariance is not finite")
-    variances = np.einsum("nii->ni", covariance)
-    refuse_rows((variances < 0).any(axis=1), None, "a variance is negative")
-    if np.count_nonzero(covariance) > np.count_nonzero(variances):
-        _check_correlations(covariance, variances)
-    return covariance if variances.any() else None
-
-
-def _check_correlations(covariance: np.ndarray, variances: np.ndarray) -> None:
+def _indefinite(matrices: np.ndarray) -> np.ndarray:
+    variances = np.einsum("nii->ni", matrices)
     exact = variances == 0
     scale = np.sqrt(np.where(exact, 1.0, variances))
-    correlation = covariance / scale[:, :, None] / scale[:, None, :]
-    lopsided = (np.abs(correlation - correlation.mT) > 1e-6).any(axis=(1, 2))
-    refuse_rows(lopsided, None, "the covariance is not symmetric")
-    problem = "the errors and correlations do not make a positive-definite covariance"
-    refuse_rows((exact & correlation.any(axis=2)).any(axis=1), None, problem)
+    correlation = matrices / scale[:, :, None] / scale[:, None, :]
+    bad = (exact & correlation.any(axis=2)).any(axis=1)
     np.einsum("nii->ni", correlation)[:] = 1.0
     try:
         np.linalg.cholesky(correlation)
     except np.linalg.LinAlgError:
-        refuse_rows(np.linalg.eigvalsh(correlation)[:, 0] < 1e-12, None, problem)
+        return bad | (np.linalg.eigvalsh(correlation)[:, 0] < 1e-12)
+    return bad

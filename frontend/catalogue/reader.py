@@ -1,20 +1,23 @@
 """`read_catalogue`: from any source to a `Catalogue`."""
 
 import os
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from actionmix.catalogue.catalogue import Catalogue
-from actionmix.catalogue.cells import RawTable, split_name
-from actionmix.catalogue.fields import Fields
-from actionmix.catalogue.formats import read_file
-from actionmix.catalogue.kinds import Options, assemble, projected_radii
-from actionmix.catalogue.roles import Roles, key, name_columns, role_of
-from actionmix.catalogue.tables import from_object
-from actionmix.models.errors import InputError
+from actionmix.catalogue.limits import LESS
+from actionmix.catalogue.meaning.interpretation import fields_of, interpret
+from actionmix.catalogue.meaning.kinds import projected_radii
+from actionmix.catalogue.meaning.options import Options
+from actionmix.catalogue.sources.files import read_file
+from actionmix.catalogue.sources.request import Request
+from actionmix.catalogue.sources.tables import from_object
+from actionmix.models.errors import ActionmixWarning, InputError
 from actionmix.units import Units
 
 
@@ -30,6 +33,9 @@ def read_catalogue(
     distance: Any = None,
     centre: Any = None,
     format: str | None = None,
+    table: str | int | None = None,
+    missing: str | float | Sequence[float] | None = None,
+    repeats: str | None = None,
 ) -> Catalogue:
     """Read stars from a file, table, data frame, dict of arrays or array.
 
@@ -42,8 +48,15 @@ def read_catalogue(
         velocity_error: Gaussian error of the velocities that have none.
         frame: An astropy ``Galactocentric`` frame, or settings for `parse_frame`.
         distance: The distance of one remote system, which makes the catalogue "projected".
-        centre: That system's (ra, dec), in degrees or sexagesimal, or a ``SkyCoord``.
-        format: A format that astropy reads, where the content does not tell it.
+        centre: That system's (ra, dec), in degrees or sexagesimal, or a ``SkyCoord``. For
+            Cartesian stars, the position and perhaps the velocity to subtract, or ``"auto"``.
+        format: The file's format, where the content does not tell it.
+        table: The extension, sheet, group or particle type to read, by its name or number.
+        missing: The numbers that stand for a blank, or ``"none"``. By default they are inferred.
+        repeats: ``"merge"`` or ``"keep"`` the rows that repeat a star.
+
+    Warns:
+        ActionmixWarning: For each doubt that could change the answer, as in `Catalogue.warnings`.
 
     Raises:
         InputError: Naming the file, the row or option at fault, and the remedy.
@@ -52,80 +65,50 @@ def read_catalogue(
     if isinstance(source, Catalogue):
         if given not in (None, source.units):
             raise InputError(f"The catalogue is in {source.units}, not {given}: leave out units=.")
-        if any(option is not None for option in (columns, rename, frame, distance, centre, format)):
+        others = (columns, rename, frame, distance, centre, format, table, missing, repeats)
+        if any(option is not None for option in others):
             raise InputError(
                 "A Catalogue has been read: only dimensions= and velocity_error= apply."
             )
         return _adjusted(source, dimensions, velocity_error)
 
-    options = Options(dimensions, velocity_error, frame, distance, centre)
-    rename = rename or {}
-    renamed = {key(split_name(name)[0]) for name in rename.values()} - {""}
-
-    def is_role(name: str) -> bool:
-        return role_of(name) is not None or key(split_name(name)[0]) in renamed
-
+    options = Options(dimensions, velocity_error, frame, distance, centre, missing, repeats)
+    request = Request(format, table, rename or {}, natural=given is not None and given.natural)
     path = os.fspath(source) if isinstance(source, str | os.PathLike) else None
-    try:
-        table = read_file(Path(path).expanduser(), format, is_role) if path else from_object(source)
-        stars = _interpret(table, path, given, columns, rename, options)
-        return _adjusted(stars, dimensions, velocity_error)
-    except InputError as error:
-        if path is None:
-            raise
-        raise InputError(f"{path}: {error}") from error.__cause__
+    if path is None and table is not None:
+        raise InputError("table= chooses among the tables of a file: leave it out.")
+    with _blaming(path):
+        raw = read_file(Path(path).expanduser(), request) if path else from_object(source)
+        stars = interpret(fields_of(raw, columns, request, given, options), path)
+        stars = _adjusted(stars, dimensions, velocity_error)
+    for warning in stars.warnings:
+        warnings.warn(warning, ActionmixWarning, stacklevel=2)
+    return stars
 
 
 def read_projected_radii(
     path: str | os.PathLike[str], units: str | Units, *, distance: Any = None, centre: Any = None
 ) -> np.ndarray:
     """The projected radii in a photometric catalogue of R, of x and y, or of ra and dec."""
+    options, request = Options(distance=distance, centre=centre), Request()
+    with _blaming(os.fspath(path)):
+        raw = read_file(Path(path).expanduser(), request)
+        radii = projected_radii(fields_of(raw, None, request, Units.parse(units), options))
+    for warning in raw.report.warnings:
+        warnings.warn(f"{os.fspath(path)}: {warning}", ActionmixWarning, stacklevel=2)
+    return radii
+
+
+@contextmanager
+def _blaming(path: str | None) -> Iterator[None]:
+    """Put the file's name before a refusal, and make one of running out of memory."""
+    origin = f"{path}: " if path else ""
     try:
-        table = read_file(Path(path).expanduser(), None, lambda name: role_of(name) is not None)
-        fields = Fields(Roles(name_columns(table, None), {}), Units.parse(units), table.notes)
-        return projected_radii(fields, Options(distance=distance, centre=centre))
+        yield
     except InputError as error:
-        raise InputError(f"{os.fspath(path)}: {error}") from error.__cause__
-
-
-def _interpret(
-    table: RawTable,
-    source: str | None,
-    units: Units | None,
-    columns: str | Sequence[str] | None,
-    rename: Mapping[str, str],
-    options: Options,
-) -> Catalogue:
-    fields = Fields(Roles(name_columns(table, columns), rename), units, table.notes)
-    seen = assemble(fields, options)
-    if np.isnan(np.hsplit(seen.observed, 2)[1]).all():
-        raise InputError("It has no velocities: every one of them is blank.")
-    _refuse_unused(options, seen.kind, fields)
-    return Catalogue.from_observed(
-        seen.observed,
-        fields.units,
-        kind=seen.kind,
-        covariance=seen.covariance,
-        frame=seen.frame,
-        extra=fields.extra(),
-        source=source,
-        columns=fields.taken,
-        notes=fields.notes,
-    )
-
-
-def _refuse_unused(options: Options, kind: str, fields: Fields) -> None:
-    """An option that has no effect shows that the source is not read as its user expects."""
-    for option, applies, where in (
-        ("frame", kind == "sky", "sky coordinates with a distance for each star"),
-        ("distance", kind == "projected", "ra and dec, or a projected radius, with vlos"),
-        ("centre", kind == "projected", "ra and dec, and --distance"),
-    ):
-        if getattr(options, option) is not None and not applies:
-            raise InputError(
-                f"--{option} ({option}=) needs {where}, but this is a {kind} catalogue of "
-                f"{', '.join(fields.taken)}. Leave the option out."
-            )
+        raise InputError(f"{origin}{error}") from error.__cause__
+    except MemoryError:
+        raise InputError(f"{origin}There is not enough memory to read it: {LESS}.") from None
 
 
 def _adjusted(stars: Catalogue, dimensions: int | None, velocity_error: Any) -> Catalogue:

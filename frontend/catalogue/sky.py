@@ -15,8 +15,8 @@ from actionmix.units import Units, parse_unit
 Axes = Literal["icrs", "galactic"]
 
 _SEXAGESIMAL = re.compile(
-    r"([-+\u2212]?)\s*(\d+)([hd°:\s])\s*([0-5]?\d(?:\.\d*)?)"
-    r"(?:[m':\s]\s*([0-5]?\d(?:\.\d*)?|60(?:\.0*)?))?[ms'\"]?"
+    r"([-+\u2212\u2013]?)\s*(\d{1,3})([hd°:\s])\s*([0-5]?\d(?:\.\d*)?)"
+    r"(?:[m'\u2032:\s]\s*([0-5]?\d(?:\.\d*)?|60(?:\.0*)?))?(?:[ms'\"\u2032\u2033]|'')?"
 )
 _FRAME_EXAMPLES = {
     "galcen_distance": "8.2 kpc",
@@ -70,6 +70,11 @@ def galactocentric(frame: Any) -> coordinates.Galactocentric:
     raise InputError('frame= takes an astropy Galactocentric frame, or settings as "z_sun=20 pc".')
 
 
+def sets_solar_motion(frame: Any) -> bool:
+    """Whether the user's frame has its own velocity for the Sun."""
+    return isinstance(frame, coordinates.Galactocentric) or "galcen_v_sun" in str(frame)
+
+
 def sky_frame(
     frame: coordinates.Galactocentric,
     units: Units,
@@ -98,6 +103,13 @@ def convert_axes(lon: Any, lat: Any, source: Axes, target: Axes) -> tuple[Any, A
         return lon, lat
     place = coordinates.SkyCoord(lon, lat, unit="rad", frame=source).transform_to(target).spherical
     return place.lon.rad, place.lat.rad
+
+
+def from_equinox(ra: np.ndarray, dec: np.ndarray, equinox: str) -> tuple[np.ndarray, np.ndarray]:
+    """ICRS radians from those of an equinox such as B1950 or J1975."""
+    system = "fk4" if equinox.startswith("B") else "fk5"
+    place = coordinates.SkyCoord(ra, dec, unit="rad", frame=system, equinox=equinox).icrs
+    return place.ra.rad, place.dec.rad
 
 
 def parse_centre(centre: Any) -> tuple[float, float]:
@@ -130,7 +142,7 @@ def median_direction(lon: np.ndarray, lat: np.ndarray) -> tuple[float, float]:
 def offsets(
     lon: np.ndarray, lat: np.ndarray, centre: tuple[float, float]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Angles (N, 2) east and north of ``centre``, and the (N, 2, 2) turn from each star's own
+    """Angles (N, 2) east and north of ``centre``, and the angle (N,) from each star's own
     east and north to the centre's.
 
     The length of an offset is the star's angle from the centre, however far away it is.
@@ -139,9 +151,7 @@ def offsets(
     outward = coordinates.position_angle(*centre, lon, lat).rad
     inward = coordinates.position_angle(lon, lat, *centre).rad
     turn = np.where(angle > 1e-8, outward - inward - np.pi, 0.0)
-    cos, sin = np.cos(turn), np.sin(turn)
-    rotation = np.moveaxis(np.array([[cos, sin], [-sin, cos]]), -1, 0)
-    return angle[:, None] * np.stack([np.sin(outward), np.cos(outward)], axis=1), rotation
+    return angle[:, None] * np.stack([np.sin(outward), np.cos(outward)], axis=1), turn
 
 
 def _degrees(angle: Any, hours: bool) -> float:

@@ -13,8 +13,9 @@ from astropy.utils.exceptions import AstropyWarning
 
 from actionmix.catalogue.catalogue import Catalogue
 from actionmix.catalogue.cells import NUMBER, numbers_or_text
-from actionmix.catalogue.roles import POSITIONS, VELOCITIES, role_of
-from actionmix.catalogue.text import FORMULA
+from actionmix.catalogue.ids import OWN_NAME, is_found_again
+from actionmix.catalogue.names import POSITIONS, VELOCITIES, key, role_of
+from actionmix.catalogue.sources.text import FORMULA
 from actionmix.files import atomic_write
 from actionmix.models.errors import InputError
 from actionmix.units import unit_name
@@ -32,7 +33,7 @@ _FORMATS: dict[str, dict[str, Any]] = {
 
 
 def write_catalogue(catalogue: Catalogue, path: str | os.PathLike[str]) -> None:
-    """Write a cartesian or projected catalogue, with its errors and other columns."""
+    """Write a cartesian or projected catalogue, with its errors, ids and other columns."""
     if catalogue.kind == "sky":
         raise InputError(
             "A sky catalogue cannot be written. For its nominal Galactocentric coordinates, write "
@@ -55,19 +56,32 @@ def write_catalogue(catalogue: Catalogue, path: str | os.PathLike[str]) -> None:
             if covariance[:, i, j].any():
                 correlation = covariance[:, i, j] / errors[:, i] / errors[:, j]
                 table[f"{names[i]}_{names[j]}_corr"] = correlation
-    for name, values in catalogue.extra.items():
-        # A column named for a role would be read back as one.
-        table[f"extra_{name}" if role_of(name) else name] = numbers_or_text(values)
+    for name, values in _other_columns(catalogue).items():
+        table[name] = values
     write_table(table, path)
+
+
+def _other_columns(catalogue: Catalogue) -> dict[str, np.ndarray]:
+    """The ids and the extra columns, under names that are read back as what they are."""
+    columns = {
+        f"extra_{name}" if role_of(name) else name: numbers_or_text(values)
+        for name, values in catalogue.extra.items()
+    }
+    if catalogue.ids is None:
+        return columns
+    if (name := catalogue.columns.get("id", "")) in columns:
+        columns[name] = catalogue.ids
+        if is_found_again(name, columns):
+            return columns
+    renamed = {f"extra_{n}" if key(n) == key(OWN_NAME) else n: v for n, v in columns.items()}
+    return {OWN_NAME: catalogue.ids, **renamed}
 
 
 def write_table(table: Table, path: str | os.PathLike[str]) -> None:
     """Write an astropy table whole or not at all. In plain text, units go in the header."""
     suffix = table_suffix(path)
     with atomic_write(path) as temporary, warnings.catch_warnings():
-        warnings.simplefilter(
-            "ignore", AstropyWarning
-        )  # on names and units that a format frowns at
+        warnings.simplefilter("ignore", AstropyWarning)  # on names that a format frowns at
         if suffix in _DELIMITERS:
             _write_text(table, temporary, _DELIMITERS[suffix])
             return

@@ -1,22 +1,19 @@
 """Columns from what is already in memory: tables, data frames, mappings and arrays."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import astropy.units as u
 import numpy as np
 from astropy.table import Row, Table
 
-from actionmix.catalogue.cells import Column, RawTable, as_array, as_text, count
+from actionmix.catalogue.cells import Column, RawTable, Report, as_array, count
 from actionmix.catalogue.limits import check_size
-from actionmix.catalogue.roles import POSITIONS, VELOCITIES, key, role_of
+from actionmix.catalogue.names import POSITIONS, VECTORS, role_of
 from actionmix.models.errors import InputError
 
-_VECTORS = {
-    **dict.fromkeys(["x", "xyz", "pos", "position", "positions", "coordinates"], POSITIONS),
-    **dict.fromkeys(["v", "vxyz", "vel", "velocity", "velocities"], VELOCITIES),
-}
-_SEXAGESIMAL_PARTS = {"RAJ2000": ("RAh", "RAm", "RAs"), "DEJ2000": ("DE-", "DEd", "DEm", "DEs")}
+_WIDEST = 1000
 
 
 def from_object(source: Any) -> RawTable:
@@ -24,8 +21,10 @@ def from_object(source: Any) -> RawTable:
     if isinstance(source, Table | Row):
         table = Table(source, copy=False)
         columns = [column_of(name, table[name]) for name in table.colnames]
-        return from_columns(_join_sexagesimal(columns))
+        return from_columns(columns).after(Report(), keywords(table.meta))
     if hasattr(source, "iloc") and hasattr(source, "columns"):
+        if source.index.name is not None and source.index.name not in source.columns:
+            source = source.assign(**{str(source.index.name): source.index})
         return from_columns([_from_series(name, series) for name, series in source.items()])
     if isinstance(source, Mapping):
         return from_columns([column_of(str(name), values) for name, values in source.items()])
@@ -40,15 +39,33 @@ def from_object(source: Any) -> RawTable:
     return from_columns([array])
 
 
-def column_of(name: str, values: Any, unit: u.UnitBase | str | None = None) -> Column:
-    """Any array as a column, with the unit that it carries."""
+def column_of(name: str, values: Any, unit: Any = None, description: str = "") -> Column:
+    """Any array as a column, with the unit and description that it carries."""
     unit = getattr(values, "unit", unit)
     if isinstance(unit, u.UnrecognizedUnit):
         unit = unit.name
+    description = getattr(getattr(values, "info", None), "description", None) or description
     try:
-        return Column(name, as_array(values), unit if str(unit or "").strip() else None)
+        return Column(
+            name, as_array(values), unit if str(unit or "").strip() else None, description
+        )
     except ValueError:
         raise InputError(f"The rows of {name or 'the array'} differ in length.") from None
+
+
+def keywords(meta: Mapping[str, Any]) -> list[str]:
+    """A table's metadata as remarks: its comments, and ``KEY = value`` for the rest."""
+    remarks = []
+    for name, value in meta.items():
+        if isinstance(value, Mapping):
+            remarks += keywords({name: value["value"]} if "value" in value else value)
+        elif str(name).lower() in ("comment", "comments"):
+            remarks += map(str, np.ravel(value))
+        elif isinstance(value, bytes):
+            remarks.append(f"{name} = {value.decode('utf-8', 'replace')}")
+        elif np.isscalar(value):
+            remarks.append(f"{name} = {value!s}")
+    return remarks
 
 
 def from_columns(arrays: list[Column]) -> RawTable:
@@ -73,21 +90,22 @@ def from_columns(arrays: list[Column]) -> RawTable:
             )
     names = ", ".join(column.name for column in odd)
     notes = [f"Not used, as they do not have one row for each star: {names}."] if odd else []
-    return RawTable([column for column in columns if column not in odd], notes)
+    return RawTable([column for column in columns if column not in odd], Report(notes))
 
 
 def _components(array: Column) -> list[Column]:
     """x, y, z for an array of positions, likewise for velocities, and otherwise the array."""
-    names = _VECTORS.get(key(array.stem))
+    names = VECTORS.get(array.key)
     if names is None or array.values.ndim != 2:
         return [array]
-    if array.values.shape[1] > 3:
+    if min(array.values.shape) > len(POSITIONS):
         raise InputError(
             f"{array.name!r} has shape {array.values.shape}: expected one row for each star, "
-            "as (N, 3). Transpose it."
+            "as (N, 3)."
         )
-    parts = zip(names, array.values.T, strict=False)
-    return [Column(name, part, array.stated_unit) for name, part in parts]
+    axes = array.values if array.values.shape[1] > len(POSITIONS) else array.values.T
+    parts = zip(names, axes, strict=False)
+    return [replace(array, name=name, values=part, unit=array.stated_unit) for name, part in parts]
 
 
 def _spread_table(columns: list[Column]) -> list[Column]:
@@ -95,30 +113,23 @@ def _spread_table(columns: list[Column]) -> list[Column]:
     tables = [column for column in columns if column.values.ndim > 1]
     if not tables:
         return columns
-    if len(tables) > 1 or tables[0].values.ndim > 2 or tables[0].values.shape[1] > 1000:
+    table = tables[0]
+    stars, width, *more = table.values.shape
+    if len(tables) > 1 or more or (width > _WIDEST and stars != 6):
         shapes = ", ".join(f"{column.name} {column.values.shape}".strip() for column in tables)
         raise InputError(
             f"It holds {shapes}. Expected one (N, 6) array, positions and velocities each (N, 3), "
             "or one array for each column."
         )
-    table = tables[0]
-    spread = [Column("", values, table.unit) for values in table.values.T]
+    axes = table.values if width > _WIDEST else table.values.T
+    spread = [Column("", values, table.unit) for values in axes]
     return spread + [column for column in columns if column is not table]
 
 
 def _from_series(name: Any, series: Any) -> Column:
-    values = np.ma.masked_array(series.to_numpy(), series.isna().to_numpy())
+    if series.dtype.kind in "iu":  # those that may be null would come as floats
+        data = series.fillna(0).to_numpy(dtype=f"{series.dtype.kind}8")
+    else:
+        data = series.to_numpy()
+    values = np.ma.masked_array(data, series.isna().to_numpy())
     return column_of("" if isinstance(name, int) else str(name), values)
-
-
-def _join_sexagesimal(columns: list[Column]) -> list[Column]:
-    """Join the RAh, RAm, RAs and DE-, DEd, DEm, DEs of a machine-readable table."""
-    by_name = {column.name: column for column in columns}
-    for name, parts in _SEXAGESIMAL_PARTS.items():
-        if name not in by_name and set(parts) <= by_name.keys():
-            *sign, whole, minutes, seconds = (as_text(by_name.pop(part).values) for part in parts)
-            text = np.strings.add(sign[0], whole) if sign else whole
-            for part in (minutes, seconds):
-                text = np.strings.add(np.strings.add(text, ":"), part)
-            by_name[name] = Column(name, text)
-    return list(by_name.values())

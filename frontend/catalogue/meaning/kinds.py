@@ -1,0 +1,262 @@
+"""Telling a source's kind from its columns, and assembling the observed coordinates of each."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from actionmix.catalogue import sky
+from actionmix.catalogue.catalogue import Kind
+from actionmix.catalogue.cells import count, refuse_rows
+from actionmix.catalogue.covariance import Covariance
+from actionmix.catalogue.limits import blocks
+from actionmix.catalogue.meaning.celestial import directions, is_on_sky, sky_motions, to_solar_rest
+from actionmix.catalogue.meaning.distances import PER_MAGNITUDE, choose_distance, log_distance
+from actionmix.catalogue.meaning.fields import Fields, lacking
+from actionmix.catalogue.meaning.roles import Roles
+from actionmix.catalogue.names import ANGLES, DISTANCES, MOTIONS, POSITIONS, VELOCITIES
+from actionmix.models.errors import InputError
+from actionmix.models.observations.frames import DistanceKind, SkyFrame
+
+_DISTANCE_KINDS: dict[str, DistanceKind] = {
+    "distance": "distance",
+    "distance_modulus": "log-distance",
+    "parallax": "parallax",
+}
+_WIDEST_SYSTEM = 10.0  # degrees from the centre
+
+
+@dataclass(eq=False)
+class Observations:
+    """The parts of a `Catalogue` that depend on its kind, and the role behind each coordinate."""
+
+    kind: Kind
+    observed: np.ndarray
+    covariance: Covariance
+    roles: Sequence[str | None]
+    frame: SkyFrame | None = None
+
+
+def assemble(fields: Fields) -> Observations:
+    """The observed coordinates, from the most complete set of columns that the options allow."""
+    roles, options = fields.roles, fields.options
+    on_sky = is_on_sky(roles)
+    chosen = {role for role, column in roles.chosen.items() if column}
+    wants_sky = options.frame is not None or chosen & {*ANGLES, *MOTIONS, *DISTANCES}
+    if on_sky and options.distance is not None and "R" not in chosen:
+        return _projected_from_sky(fields)
+    if roles.has(*POSITIONS, *VELOCITIES) and not (on_sky and wants_sky):
+        return _cartesian(fields)
+    if on_sky and any(map(roles.has, DISTANCES)) and "R" not in chosen:
+        return _sky(fields)
+    if roles.has("vlos") and not roles.has(*POSITIONS):
+        if roles.has("x", "y") and "R" not in chosen:
+            return _projected(fields, ["x", "y"])
+        if _has_projected_radius(roles, on_sky):
+            return _projected(fields, ["R", None])
+    if on_sky and not roles.has("x", "vx"):
+        sky_motions(roles)
+        raise InputError(
+            "It has positions on the sky but no distances. For one distant system give "
+            "--distance (distance=); otherwise add a distance, distance_modulus or parallax "
+            f"column, or name it with --column distance=NAME (rename=). It has {roles.listing()}."
+        )
+    if roles.has("x"):
+        return _cartesian(fields)
+    if roles.has("R"):
+        raise lacking(roles, ["vlos"], "velocities: a projected radius R needs vlos")
+    raise lacking(roles, ["x"], "positions: x, y, z; or ra, dec; or l, b; or a projected radius R")
+
+
+def projected_radii(fields: Fields) -> np.ndarray:
+    """Radii on the sky, of stars that need no velocities. R may be a magnitude, so comes last."""
+    roles, centre, on_sky = fields.roles, fields.options.centre, is_on_sky(fields.roles)
+    fields.settle()
+    if not on_sky and roles.has("x", "y"):
+        return np.hypot(fields.read("x").values, fields.read("y").values)
+    if _has_projected_radius(roles, on_sky) and not (on_sky and fields.distance is not None):
+        return fields.read("R").values
+    if not on_sky:
+        raise lacking(roles, ["R"], "positions: a projected radius R; x and y; or ra and dec")
+    if centre is None or fields.distance is None:
+        raise InputError("Its ra and dec need the system's --centre and --distance: give both.")
+    angles = sky.offsets(*directions(fields, "icrs", moving=False), sky.parse_centre(centre))[0]
+    return fields.distance * np.hypot(*angles.T)
+
+
+def _has_projected_radius(roles: Roles, on_sky: bool) -> bool:
+    """Beside ra and dec, a small r is a magnitude."""
+    column = roles.value("R")
+    return column is not None and ("R" in roles.chosen or column.stem != "r" or not on_sky)
+
+
+def _cartesian(fields: Fields) -> Observations:
+    roles = fields.roles
+    pairs = enumerate(zip(POSITIONS, VELOCITIES, strict=True), start=1)
+    found = max(axis for axis, pair in pairs if any(map(roles.has, pair)))
+    size = next((size for size in range(1, found) if size == fields.options.dimensions), found)
+    names = [*POSITIONS[:size], *VELOCITIES[:size]]
+    if missing := [name for name in names if not roles.has(name)]:
+        no_velocities = not any(map(roles.has, VELOCITIES))
+        what = f"velocities ({', '.join(VELOCITIES[:size])})" if no_velocities else ""
+        raise lacking(roles, missing, what)
+    if size < found:
+        fields.report.note(f"Only {'x' if size == 1 else 'the x-y plane'} is used.")
+    fields.settle("x", "vx")
+    fields.distance = None  # angles have no place here
+    observed, errors = fields.measure(names)
+    _note_missing(fields, names, observed)
+    return Observations("cartesian", observed, fields.covariance(names, errors), names)
+
+
+def _projected(fields: Fields, position: list[str | None]) -> Observations:
+    """A distant system, from offsets x and y or from radii."""
+    fields.settle(position[0], "vlos")
+    motions = _offset_motions(fields, position[0] == "R")
+    names = [*position, None, *motions, "vlos"]
+    observed, errors = _measure(fields, names)
+    if position[0] == "R":
+        problem = "a projected radius must be given, and be zero or more"
+        refuse_rows(~(observed[:, 0] >= 0), fields.name("R"), problem)
+        observed[:, 1] = 0.0
+        if fields.name("R").startswith("r"):
+            fields.report.note(
+                f"{fields.name('R')!r} is taken as the radius on the sky, not in 3-D."
+            )
+    if fields.options.centre is not None:
+        fields.report.note("Its positions are offsets already, so the centre is not applied.")
+    covariance = fields.covariance(names, errors)
+    if motions[0] in MOTIONS and fields.distance is not None:
+        covariance = _as_velocities(observed, covariance, fields.distance, 0.0)
+    to_solar_rest(fields, observed, None)
+    return Observations("projected", observed, covariance, names)
+
+
+def _offset_motions(fields: Fields, is_radius: bool) -> Sequence[str | None]:
+    """The roles of the motions along the offsets. Proper motions need the distance."""
+    if not is_radius and fields.roles.has("vx", "vy"):
+        return "vx", "vy"
+    pair = ("pm_R", "pm_T") if is_radius else ("pmra", "pmdec")
+    if fields.distance is None or not fields.roles.has(*pair):
+        return None, None
+    fields.report.note(
+        "Each star is put on the X axis, so its radial and tangential motions are vX and vY."
+        if is_radius
+        else "x is taken as east and y as north, along pmra and pmdec. If x points west, negate it."
+    )
+    return pair
+
+
+def _sky(fields: Fields) -> Observations:
+    axes, motions = sky_motions(fields.roles)
+    fields.settle()
+    role, report, units = choose_distance(fields), fields.report, fields.units
+    names = [None, None, role, *motions]
+    place = directions(fields, axes, moving=motions[0] is not None)
+    observed, errors = _measure(fields, names)
+    observed[:, 0], observed[:, 1] = place
+    del place
+    q, name = observed[:, 2], fields.name(role)
+    if role == "distance":
+        refuse_rows(q <= 0, name, "a distance must be positive; leave it blank if it is unknown")
+    elif role == "parallax":
+        problem = "a parallax of zero or less needs an error (parallax_error), or leave it blank"
+        refuse_rows((q <= 0) & (errors.get(2, 0) == 0), name, problem)
+    else:
+        observed[:, 2] = log_distance(q, units)
+        if 2 in errors:
+            errors[2] *= PER_MAGNITUDE
+    if motions[0] is None:
+        report.note("There are no proper motions: they are missing for every star.")
+    if motions[2] is None:
+        report.note("There is no vlos column: it is missing for every star.")
+    galaxy = sky.galactocentric(fields.options.frame)
+    frame = sky.sky_frame(galaxy, units, axes, _DISTANCE_KINDS[role])
+    to_solar_rest(fields, observed, frame)
+    position, speed = (
+        ", ".join(f"{value:.5g}" for value in np.asarray(vector).round(12) + 0.0)
+        for vector in (frame.sun_position, frame.sun_velocity)
+    )
+    report.note(
+        f"The Sun is at ({position}) {units.length}, moving at ({speed}) "
+        f"{units.velocity}{', as astropy has it' if fields.options.frame is None else ''}."
+    )
+    return Observations("sky", observed, fields.covariance(names, errors), names, frame)
+
+
+def _projected_from_sky(fields: Fields) -> Observations:
+    axes, motions = sky_motions(fields.roles)
+    fields.settle()
+    distance = fields.units.as_length(fields.options.distance)
+    lon, lat = directions(fields, axes, moving=motions[0] is not None)
+    if fields.options.centre is None:
+        centre = sky.median_direction(lon, lat)
+    else:
+        centre = sky.convert_axes(*sky.parse_centre(fields.options.centre), "icrs", axes)
+    angles, turn = np.empty((len(lon), 2)), np.empty(len(lon))
+    for block in blocks(len(lon)):
+        angles[block], turn[block] = sky.offsets(lon[block], lat[block], centre)
+    del lon, lat
+    _report_centre(fields, sky.convert_axes(*centre, axes, "icrs"), angles)
+    fields.report.note(f"Every star is taken to be {distance:g} {fields.units.length} away.")
+
+    names = [None, None, None, *motions]
+    observed, errors = _measure(fields, names)
+    observed[:, :2] = distance * angles
+    del angles
+    covariance = fields.covariance(names, errors)
+    del errors
+    if motions[0] is not None:
+        covariance = _as_velocities(observed, covariance, distance, turn)
+    to_solar_rest(fields, observed, None)
+    return Observations("projected", observed, covariance, names)
+
+
+def _as_velocities(
+    observed: np.ndarray, covariance: Covariance, distance: float, turn: np.ndarray | float
+) -> Covariance:
+    """Make proper motions into velocities along axes turned by an angle, and give their errors."""
+    cos, sin = distance * np.cos(turn), distance * np.sin(turn)
+    east, north = observed[:, 3], observed[:, 4]
+    observed[:, 3], observed[:, 4] = cos * east + sin * north, cos * north - sin * east
+    return covariance.turned(3, 4, cos, sin)
+
+
+def _report_centre(fields: Fields, centre: tuple[float, float], angles: np.ndarray) -> None:
+    far = np.degrees(np.hypot(*angles.T)) > _WIDEST_SYSTEM
+    spread = f"More than {_WIDEST_SYSTEM:g} degrees from the centre: {count(far.sum(), 'star')}"
+    if fields.options.centre is None:
+        if far.mean() > 0.25:
+            raise InputError(
+                f"{spread} of {len(far):,}, so this is not one distant system. Keep the rows of "
+                "one system, or give its --centre (centre=) and then select its stars."
+            )
+        ra, dec = np.degrees(centre)
+        fields.report.note(
+            f"The centre is the stars' median position, ra {ra:.5f} and dec {dec:.5f}; "
+            "--centre (centre=) sets it."
+        )
+    if far.any():
+        fields.report.note(f"{spread}. If they belong to another system, leave them out.")
+
+
+def _measure(
+    fields: Fields, names: Sequence[str | None]
+) -> tuple[np.ndarray, dict[int, np.ndarray]]:
+    """`Fields.measure` for a survey, which marks a star without a vlos by an error of zero."""
+    observed, errors = fields.measure(names)
+    if 5 in errors and (unmeasured := (errors[5] == 0) & ~np.isnan(observed[:, 5])).any():
+        observed[unmeasured, 5] = np.nan
+        fields.report.note(
+            f"A vlos with zero error is taken as missing: {count(unmeasured.sum(), 'star')}."
+        )
+    _note_missing(fields, names, observed)
+    return observed, errors
+
+
+def _note_missing(fields: Fields, names: Sequence[str | None], observed: np.ndarray) -> None:
+    blanks = zip(names, np.isnan(observed).sum(axis=0), strict=True)
+    if missing := [
+        f"{name} for {count(number, 'star')}" for name, number in blanks if name and number
+    ]:
+        fields.report.note(f"Blank, and so missing: {', '.join(missing)}.")

@@ -1,0 +1,158 @@
+"""Doubts about the columns that were not read: errors and motions under unknown names."""
+
+import re
+from itertools import pairwise
+
+import astropy.units as u
+import numpy as np
+
+from actionmix.catalogue.cells import Column
+from actionmix.catalogue.meaning.fields import Fields
+from actionmix.catalogue.meaning.kinds import Observations
+from actionmix.catalogue.names import (
+    DISTANCES,
+    ERROR_WORD,
+    MOTIONS,
+    NAMES,
+    SPEEDS,
+    role_of,
+    words,
+)
+from actionmix.units import parse_unit
+
+_SPREAD = re.compile(
+    f"{ERROR_WORD}|i?var|variance|rms|scatter|prec|precision|accuracy|delta|ci|cov"
+)
+_GLUED_SPREAD = re.compile("err(?:ors?)?|uncert(?:aint(?:y|ies))?|sigma|stdev|ivar")
+_BOUND = re.compile(r"lo|low|lower|hi|high|upper|up|minus|plus|e[mplu]|[pq]|0?5|16|84|95")
+_NOT_A_VALUE = re.compile(
+    "flags?|[nfq]|nb|num|n?obs|snr?|chi2?|over|corr?|template|teff|logg|method|transits|used|sini?|"
+    "broad|macro|micro|turb|disp|dispersion|mag|quality|source|ref|mjd|date|rot|esc|circ|sys"
+)
+_SPEED = re.compile(
+    r"h?rv\w{0,7}|vel|velocity|velo|cz|v(?:los|r|rad|h|hel\w*|bary|[gl]sr\w?|grf|gal|obs|mean|avg)"
+)
+_MOTION = re.compile(
+    r"(?:pm|mu|propermotion)(?:ra|dec?|alpha|delta|[adlbxyrtwne]|rad|tan|phi\d?|lon|lat|west|north|"
+    r"east|xi|eta)(?:cos\w*|star)?"
+)
+_ACROSS = re.compile(r"v(?:el)?(?:[xyt]|ra|dec?|tan|alpha|delta|east|north|pm[rt])")
+_TOPICS = {
+    **dict.fromkeys(SPEEDS, ("v", "vel", "velocity", "rv")),
+    **dict.fromkeys(MOTIONS, ("pm", "mu")),
+    **dict.fromkeys(DISTANCES, ()),
+    **dict.fromkeys("xyz", ("pos", "position")),
+}
+
+
+def doubt_neglected(fields: Fields, seen: Observations) -> None:
+    """Warn of unused columns that seem to hold what the stars are taken to lack."""
+    unused = [column for column in fields.roles.free if column not in fields.used]
+    _doubt_errors(fields, seen, unused)
+    if seen.kind == "cartesian":
+        return
+    declined = {role for role, column in fields.roles.chosen.items() if column is None}
+    lacks_vlos = np.isnan(seen.observed[:, 5]).all() and "vlos" not in declined
+    if lacks_vlos and (names := _names([column for column in unused if _is_speed(column)])):
+        fields.report.warn(
+            f"No star has a vlos, yet {names} is not used. Take a heliocentric velocity with "
+            "--column vlos=NAME (rename=), or none with --column vlos=_."
+        )
+    lacks_motion = np.isnan(seen.observed[:, 3:5]).all() and not declined & {*MOTIONS, "vx", "vy"}
+    if lacks_motion and (names := _names([c for c in unused if _is_motion(c, seen)])):
+        fields.report.warn(
+            f"No star has a motion across the sky, as {names} is not used. {_remedy(seen)} "
+            "To go without, give --column pmra=_ (rename=)."
+        )
+
+
+def _doubt_errors(fields: Fields, seen: Observations, unused: list[Column]) -> None:
+    blamed: set[Column] = set()
+    for axis, role in enumerate(seen.roles):
+        if role not in _TOPICS or role is None or np.isnan(seen.observed[:, axis]).all():
+            continue
+        if f"{role}_err" in fields.taken or f"{role}_err" in fields.roles.chosen:
+            continue
+        if role in SPEEDS and fields.options.velocity_error is not None:
+            continue
+        suspects = [c for c in unused if c not in blamed and _may_be_error(fields, role, c)]
+        if suspects:
+            blamed.update(suspects)
+            fields.report.warn(
+                f"{fields.name(role)!r} is taken as exact, yet {_names(suspects)} looks like its "
+                f"error. Take a standard deviation with --column {role}_err=NAME (rename=), or "
+                f"none with --column {role}_err=_."
+            )
+
+
+def _may_be_error(fields: Fields, role: str, column: Column) -> bool:
+    """By a name that speaks of a spread and of this coordinate, or of a spread and comes next."""
+    owner, columns = fields.column(role), fields.roles.columns
+    stems = {*fields.roles.stems(role, owner), *_TOPICS[role]}
+    parts = words(column.stem)
+    topic = "".join(p for p in parts if not (_SPREAD.fullmatch(p) or _BOUND.fullmatch(p)))
+    topic = _GLUED_SPREAD.sub("", topic)
+    if (values := column.numbers_if_any()) is None:
+        return False
+    if column.key in {mark + stem for stem in stems for mark in "ds"}:
+        return bool((values < 0).mean() < 0.1)  # or else it is a difference
+    if topic in stems:
+        return topic != column.key
+    if any(other.key == topic for other in columns if other not in (owner, column)):
+        return False
+    is_spread = any(map(_SPREAD.fullmatch, parts))
+    is_spread |= bool(_GLUED_SPREAD.search(f"{column.key} {column.description}".lower()))
+    is_next = (owner, column) in pairwise(columns)
+    is_about = bool(stems & set(parts)) or (len(owner.key) > 1 and owner.key in column.key)
+    is_about |= owner.stem in column.description.split()
+    is_flag = any(map(_NOT_A_VALUE.fullmatch, parts))
+    return is_spread and not is_flag and (is_next or is_about or not topic)
+
+
+def _is_speed(column: Column) -> bool:
+    parts = words(column.stem)
+    is_named = column.key in NAMES["vlos"] or any(map(_SPEED.fullmatch, [*parts, column.key]))
+    is_named |= parts[:1] == ["v"] and any(_SPEED.fullmatch(f"v{part}") for part in parts[1:])
+    is_named |= column.key == "v" and (column.stem == "v" or _is_in(column, u.km / u.s))
+    is_named |= _is_in(column, u.km / u.s) and "radial vel" in column.description.lower()
+    return is_named and _holds_values(column)
+
+
+def _is_motion(column: Column, seen: Observations) -> bool:
+    parts = words(column.stem)
+    runs = ["".join(parts[i:j]) for j in range(len(parts) + 1) for i in range(j)]
+    is_named = role_of(column.name) in MOTIONS or any(map(_MOTION.fullmatch, runs))
+    is_named |= seen.kind == "projected" and bool(_ACROSS.fullmatch(column.key))
+    return (is_named or _is_in(column, u.mas / u.yr)) and _holds_values(column)
+
+
+def _is_in(column: Column, like: u.UnitBase) -> bool:
+    stated = column.stated_unit
+    unit = parse_unit(stated) if isinstance(stated, str) else stated
+    return unit is not None and unit.is_equivalent(like)
+
+
+def _holds_values(column: Column) -> bool:
+    """Not errors, flags or counts, and not nothing."""
+    parts = words(column.stem)
+    if any(_SPREAD.fullmatch(part) or _NOT_A_VALUE.fullmatch(part) for part in parts):
+        return parts[-1:] == ["delta"] and column.numbers_if_any() is not None
+    return not _GLUED_SPREAD.search(column.key) and column.numbers_if_any() is not None
+
+
+def _remedy(seen: Observations) -> str:
+    if seen.roles[0] == "R":
+        return (
+            "Beside R, proper motions need --distance (distance=) and must be radial and "
+            "tangential: --column pm_R=NAME --column pm_T=NAME."
+        )
+    if seen.roles[0] == "x":
+        return (
+            "Beside x and y, give --column vx=NAME --column vy=NAME, or --distance (distance=) and "
+            "--column pmra=NAME --column pmdec=NAME."
+        )
+    return "Take proper motions with --column pmra=NAME --column pmdec=NAME."
+
+
+def _names(columns: list[Column]) -> str:
+    return " or ".join(repr(column.name) for column in columns[:4])

@@ -1,0 +1,254 @@
+"""Which column plays which role: the user's choice, or else the best of those with a known name."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+
+import astropy.units as u
+import numpy as np
+
+from actionmix.catalogue.cells import Column, RawTable, count, is_blank
+from actionmix.catalogue.meaning.fills import is_usual_fill
+from actionmix.catalogue.meaning.statements import equinox_of, rest_frame_of
+from actionmix.catalogue.meaning.uncertainties import Uncertainty, find_uncertainty
+from actionmix.catalogue.names import (
+    CORRELATION_FORMS,
+    IGNORE,
+    NAMES,
+    POSITIONS,
+    SPEEDS,
+    VELOCITIES,
+    key,
+    role_of,
+    split_name,
+)
+from actionmix.models.errors import InputError
+from actionmix.units import parse_unit
+
+AZIMUTHAL = ("vphi", "vaz", "vazimuthal", "vtheta")
+_MOTION_PAIRS = ({"pmra", "pmdec"}, {"pm_l_cosb", "pm_b"})
+_SHARED_STEMS = {
+    **dict.fromkeys(SPEEDS, ("v", "vel", "velocity")),
+    **dict.fromkeys(["pmra", "pmdec", "pm_l_cosb", "pm_b", "pm_R", "pm_T"], ("pm",)),
+    "distance": ("d",),
+}
+"""Other names on which an error's may build, as ``verr`` does beside ``vhelio``."""
+
+
+def name_columns(table: RawTable, names: str | Sequence[str] | None) -> list[Column]:
+    """Name the columns from the left. Those left without a name become ``col1``, ``col2``..."""
+    columns = table.columns if names is not None else _upright(table)
+    bare = [column for column in columns if not column.name]
+    has_roles = any(role_of(column.name) for column in columns)
+    width = len(columns) if has_roles or columns[0].name else len(bare)
+    if names is None:
+        names = []
+        if len(bare) == width == 6:
+            names = POSITIONS + VELOCITIES
+            table.report.note("Six columns without names are taken as x, y, z, vx, vy, vz.")
+    else:
+        names = [name.strip() for name in (names.split(",") if isinstance(names, str) else names)]
+        is_open = names[-1:] == ["..."]
+        names = names[:-1] if is_open else names
+        if len(names) > width or (len(names) < width and not is_open and IGNORE not in names):
+            raise InputError(
+                f"--columns (columns=) gives {count(len(names), 'name')} for "
+                f"{count(width, 'column')}. Name each, with _ for one to skip, or end the list "
+                "with ... to skip the rest."
+            )
+    given = [*names, *(column.name for column in columns[len(names) :])]
+    return [
+        _renamed(column, f"col{number}" if name in ("", IGNORE) else name)
+        for number, (column, name) in enumerate(zip(columns, given, strict=True), start=1)
+    ]
+
+
+class Roles:
+    """Finds the columns for each role.
+
+    Attributes:
+        chosen: The columns that the user named, and None for the roles that are turned off.
+    """
+
+    def __init__(self, columns: list[Column], rename: Mapping[str, str]) -> None:
+        self.columns = list(columns)
+        self.chosen = {_known_role(role): self._named(name) for role, name in rename.items()}
+        self.free = [column for column in self.columns if column not in self.chosen.values()]
+        self._by_key: dict[str, list[Column]] = {}
+        for column in self.free:
+            self._by_key.setdefault(column.key, []).append(column)
+        self._ranked: dict[str, list[Column]] = {}
+
+    def has(self, *roles: str) -> bool:
+        """Whether every one of ``roles`` has a column."""
+        return all(map(self.candidates, roles))
+
+    def value(self, role: str) -> Column | None:
+        """The column of a coordinate."""
+        return next(iter(self.candidates(role)), None)
+
+    def candidates(self, role: str) -> list[Column]:
+        """The columns that could be a coordinate, the best first."""
+        if role in self.chosen:
+            return [column for column in [self.chosen[role]] if column]
+        if role not in self._ranked:
+            found = [
+                c for name in NAMES[role] for c in self._spelt(role, name) if self._fits(role, c)
+            ]
+            if len(found) > 1:
+                found = self._best_first(role, [c for c in found if c.key != "v"] or found)
+            self._ranked[role] = found
+        return self._ranked[role]
+
+    def error(self, role: str, column: Column) -> Uncertainty | None:
+        """The error of a coordinate that is read from ``column``."""
+        if f"{role}_err" in self.chosen:
+            chosen = self.chosen[f"{role}_err"]
+            return Uncertainty.of(chosen) if chosen else None
+        stems = self.stems(role, column)
+        stems += [stem for stem in _SHARED_STEMS.get(role, ()) if not self._owns_error(stem)]
+        following = self.columns[self.columns.index(column) + 1 :] if column in self.columns else []
+        return find_uncertainty(role, stems, self.free, following[:1])
+
+    def correlation(self, first: str, second: str) -> Column | None:
+        """The column of the correlation between two coordinates' errors."""
+        role = f"{min(first, second)}_{max(first, second)}_corr"
+        if role in self.chosen:
+            return self.chosen[role]
+        names = [
+            form.format(*pair)
+            for a in self.stems(first, self.value(first))
+            for b in self.stems(second, self.value(second))
+            for pair in ((a, b), (b, a))
+            for form in CORRELATION_FORMS
+        ]
+        names += ["pmcorr", "corrpm"] if {first, second} in _MOTION_PAIRS else []
+        return next((self._by_key[name][0] for name in names if name in self._by_key), None)
+
+    def stems(self, role: str, column: Column | None) -> list[str]:
+        """Names that an error column may build on: not those of other columns, which own theirs."""
+        own = [column.key] if column else []
+        return own + [name for name in NAMES[role] if not self._owns_error(name)]
+
+    def listing(self) -> str:
+        """The columns' names, for a message."""
+        names = [column.name for column in self.columns]
+        return ", ".join(names[:40]) + (f" and {len(names) - 40} more" if len(names) > 40 else "")
+
+    def _owns_error(self, name: str) -> bool:
+        return any(not _is_extinction_law(column) for column in self._by_key.get(name, []))
+
+    def _spelt(self, role: str, name: str) -> list[Column]:
+        """Beside R, r is a magnitude, as B is beside b."""
+        found = self._by_key.get(name, [])
+        return ([c for c in found if c.stem == role] if len(name) == 1 else []) or found
+
+    def _fits(self, role: str, column: Column) -> bool:
+        """False for a column that only shares a name with the role."""
+        if column.key == "dist" and {"sourceid", "parallax", "refepoch"} <= self._by_key.keys():
+            return bool(column.stated_unit)  # Gaia's archive adds the angle from a cone's centre
+        if role == "vlos" and column.key in ("vr", "vrad"):
+            if self._any(AZIMUTHAL):
+                return False
+            return column.key == "vrad" or self.has("ra", "dec") or self.has("l", "b")
+        return not _is_extinction_law(column)
+
+    def _any(self, names: Iterable[str]) -> bool:
+        return any(name in self._by_key for name in names)
+
+    def _best_first(self, role: str, found: list[Column]) -> list[Column]:
+        """By the kind of unit, the frame, the number of values, having errors, and the name."""
+        filled = {column: _filled(column) for column in found}
+
+        def faults(column: Column) -> tuple[bool, ...]:
+            return (
+                role in SPEEDS and not _may_be_speed(column),
+                filled[column] == 0,
+                bool(rest_frame_of(column) if role == "vlos" else equinox_of(column)),
+                filled[column] < 0.9 * max(filled.values()),
+                find_uncertainty(role, [column.key], self.free, []) is None,
+                column.values.dtype.kind not in "fiu",
+            )
+
+        return sorted(found, key=faults)
+
+    def _named(self, name: str) -> Column | None:
+        """The column that the user calls ``name``, which may carry a unit, as ``rad[arcmin]``."""
+        if name == IGNORE:
+            return None
+        stem, told = split_name(name)
+        whole = name.rpartition("[")[0].strip()
+        searches = (
+            ([c for c in self.columns if c.name == name], None),
+            ([c for c in self.columns if c.name.casefold() == name.casefold()], None),
+            ([c for c in self.columns if c.name == whole], name.rpartition("[")[2].rstrip("]")),
+            ([c for c in self.columns if c.stem == stem], told),
+            ([c for c in self.columns if c.stem.casefold() == stem.casefold()], told),
+        )
+        for found, override in searches:
+            if len(found) == 1:
+                column = replace(found[0], told=override) if override else found[0]
+                self.columns[self.columns.index(found[0])] = column
+                return column
+        raise InputError(
+            f"--column (rename=) names {name!r}, which is not exactly one of the columns: "
+            f"{self.listing()}."
+        )
+
+
+def _upright(table: RawTable) -> list[Column]:
+    """The columns; or the rows, if there are six long ones and no header."""
+    columns = table.columns
+    if len(columns) <= 12 or any(c.name or c.values.shape != (6,) for c in columns):
+        return columns
+    table.report.warn(
+        f"It has 6 rows of {len(columns)} numbers, so each row is taken as a coordinate and each "
+        "column as a star. If it holds 6 stars, name its columns with --columns (columns=)."
+    )
+    rows = np.stack([column.numbers() for column in columns], axis=1)
+    return [Column("", values, columns[0].unit) for values in rows]
+
+
+def _renamed(column: Column, name: str) -> Column:
+    """Under another name, a column keeps what its old one said."""
+    if name == column.name:
+        return column
+    return replace(
+        column,
+        name=name,
+        unit=column.unit or split_name(column.name)[1],
+        description=f"{column.name} {column.description}",
+        told=split_name(name)[1] or "",
+    )
+
+
+def _known_role(name: str) -> str:
+    role = "id" if key(name) == "id" else role_of(name)
+    if role is None:
+        raise InputError(
+            f"--column (rename=) takes ROLE=COLUMN, and {name!r} is not a role. The roles are "
+            f"id, {', '.join(NAMES)}, an error such as vlos_err, and a correlation such as "
+            "pmra_pmdec_corr."
+        )
+    return role
+
+
+def _filled(column: Column) -> int:
+    values = column.numbers_if_any()
+    blank = is_blank(column.values) if values is None else np.isnan(values) | is_usual_fill(values)
+    return int((~blank).sum())
+
+
+def _may_be_speed(column: Column) -> bool:
+    stated = column.stated_unit
+    unit = parse_unit(stated) if isinstance(stated, str) else stated
+    return unit is None or unit.is_equivalent(u.km / u.s)
+
+
+def _is_extinction_law(column: Column) -> bool:
+    """R_V is about 3.1, and has no unit."""
+    if column.key != "rv" or column.stated_unit or (values := column.numbers_if_any()) is None:
+        return False
+    low, high = np.nanquantile(values, [0.05, 0.95])
+    is_spelt_so = re.fullmatch(r"R[_(]?v\)?|R[_(]V\)?|r_v", column.name) is not None
+    return bool(low > 1.5 and high < 7 and (is_spelt_so or (len(values) >= 5 and high - low < 2)))

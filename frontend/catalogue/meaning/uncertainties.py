@@ -1,0 +1,108 @@
+"""Finding a coordinate's error, in one column or in a lower and an upper one."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from actionmix.catalogue.cells import Column
+from actionmix.catalogue.names import ERROR_WORD, ROLE_OF
+from actionmix.models.errors import InputError
+
+
+def _side(words: str, after_error: str) -> re.Pattern[str]:
+    """What is left of a name without its stem: ``lo``, ``errlo``, ``loerr`` or ``em``."""
+    either = f"(?:{words}|{after_error})"
+    return re.compile(f"{words}|{ERROR_WORD}{either}|{either}{ERROR_WORD}")
+
+
+_LOWER = _side("lo|low|lower|minus|neg|down|dn|[pq]?16(?:th)?", "m|l|n|d|min|2")
+_UPPER = _side("hi|high|upper|plus|pos|up|upp|[pq]?84(?:th)?", "p|u|h|max|1")
+_PLAIN = re.compile(f"{ERROR_WORD}|1sig(?:ma)?")
+_BARE = ("e", "err", "error", "unc", "uncertainty")
+_WEIGHT = re.compile("ivar|invvar")
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """One column of errors or of inverse variances; or a lower and an upper error or bound."""
+
+    columns: tuple[Column, ...]
+    is_weight: bool = False
+
+    @classmethod
+    def of(cls, column: Column) -> Uncertainty:
+        """That of one column, which the user chose."""
+        return cls((column,), bool(_WEIGHT.search(column.key)))
+
+    @property
+    def name(self) -> str:
+        """For a message."""
+        return " and ".join(column.name for column in self.columns)
+
+    def deviations(self, values: np.ndarray) -> np.ndarray:
+        """Standard deviations of ``values``. Unequal sides give their mean."""
+        if len(self.columns) == 1:
+            errors = self.columns[0].numbers()
+            if not self.is_weight:
+                return errors
+            return np.sign(errors) / np.sqrt(np.abs(errors) + (errors == 0))
+        lower, upper = (column.numbers() for column in self.columns)
+        known = ~np.isnan(values + lower + upper)
+        enclose = ((lower <= values) & (values <= upper)).sum() > 0.9 * known.sum()
+        if enclose and not re.search("err|unc|sig|^e_|_e[mplu]", self.name.lower()):
+            return (upper - lower) / 2
+        lower, upper = np.abs(lower), np.abs(upper)
+        return (np.fmin(lower, upper) + np.fmax(lower, upper)) / 2
+
+
+def find_uncertainty(
+    role: str, stems: Sequence[str], columns: Sequence[Column], following: Sequence[Column]
+) -> Uncertainty | None:
+    """The error whose name builds on the first of ``stems`` that has one, or follows as ``err``."""
+    keys = [(column, column.key) for column in columns]
+    for stem in stems:
+        rests = [
+            (column, name.replace(stem, "", 1) if name.startswith(stem) else _around(name, stem))
+            for column, name in keys
+            if stem in name and name not in ROLE_OF
+        ]
+        plain, lower, upper, weights = (
+            [column for column, rest in rests if pattern.fullmatch(rest)]
+            for pattern in (_PLAIN, _LOWER, _UPPER, _WEIGHT)
+        )
+        if plain:
+            return _one_or_both(role, plain)
+        if lower and upper:
+            return Uncertainty((lower[0], upper[0]))
+        if weights:
+            return Uncertainty((weights[0],), is_weight=True)
+        bounds = [[c for c, _ in rests if c.name.startswith(mark)] for mark in ("b_", "B_")]
+        if all(bounds):  # as VizieR names them
+            return Uncertainty((bounds[0][0], bounds[1][0]))
+    bare = [column for column in following if column.key in _BARE]
+    return Uncertainty(tuple(bare)) if bare else None
+
+
+def _around(name: str, stem: str) -> str:
+    return name.removesuffix(stem) if name.endswith(stem) else name.replace(stem, "", 1)
+
+
+def _one_or_both(role: str, columns: list[Column]) -> Uncertainty:
+    """An error comes before a scatter. Journals call the two sides e_X and E_X."""
+    best = min(columns, key=lambda column: bool(re.search("s(?:ig|t?d)", column.key)))
+    twins = [column for column in columns if column.key == best.key]
+    if len(twins) == 1 or sorted(column.name[:2] for column in twins) == ["E_", "e_"]:
+        return Uncertainty(tuple(twins))
+    raise ambiguous(f"{role}_err", twins)
+
+
+def ambiguous(role: str, columns: Sequence[Column]) -> InputError:
+    """The error for columns of one name that differ."""
+    return InputError(
+        f"The columns {' and '.join(repr(column.name) for column in columns)} could each be "
+        f"{role}. Give them different names, or choose with --column {role}=NAME (rename=)."
+    )

@@ -1,0 +1,1 @@
+"""Form: from a file or an object to named columns, before any of them has a meaning."""
