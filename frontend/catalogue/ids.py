@@ -22,9 +22,8 @@ OWN_NAME = "star_id"
 def exact_ids(values: Any) -> np.ndarray:
     """64-bit integers if every id is one, and otherwise text, with "" for a blank."""
     values = as_array(values)
-    if values.dtype.kind in "iu":
-        fits = values.dtype.kind == "i" or values.max() <= np.iinfo(np.int64).max
-        return values.astype(np.int64 if fits else np.uint64, copy=False)
+    if values.dtype.kind == "i":
+        return values.astype(np.int64, copy=False)
     text = whole_numbers_as_text(values)
     ids = integers_or_text(np.where(is_blank(text), "", text))
     return ids if ids.dtype.kind == "i" else as_fixed_text(ids)

@@ -20,7 +20,7 @@ def actions(
     reading: Reading,
     flags: Flags[ValueOptions],
 ) -> None:
-    """Compute each star's actions in one potential."""
+    """Compute each star's actions in one potential. With -o, each has its source row and id."""
     import numpy as np
     from astropy.table import Table
 
@@ -39,6 +39,9 @@ def actions(
         )
     table = Table(found, units=dict.fromkeys(found, stars.units.label(1, 1) or None))
     if output is not None:
+        table["row"] = stars.rows
+        if stars.ids is not None:
+            table["id"] = stars.ids
         write_table(table, output)
         tell(f"Saved {output}")
     if json:

@@ -6,7 +6,7 @@ import warnings
 import typer
 
 from actionmix import __version__
-from actionmix.cli import actions, inference, mock, results
+from actionmix.cli import actions, inference, inspection, mock, results
 from actionmix.models.errors import InputError
 
 app = typer.Typer(
@@ -17,6 +17,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for command in (
+    inspection.inspect,
     inference.fit,
     inference.scan,
     actions.actions,

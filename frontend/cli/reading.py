@@ -1,10 +1,13 @@
 """The flags that say how to read a catalogue."""
 
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
+from actionmix.cli.common import tell
 from actionmix.cli.flags import option
+from actionmix.models.errors import ActionmixWarning
 from actionmix.options import parsing
 
 
@@ -38,17 +41,43 @@ class Reading:
     distance: Annotated[str | None, option("D", "The distance of a system seen in projection.")] = (
         None
     )
-    centre: Annotated[str | None, option("RA,DEC", "Its centre (default: the stars' median).")] = (
-        None
-    )
+    centre: Annotated[
+        str | None,
+        option(
+            "RA,DEC",
+            "Its centre (default: the stars' median). For a snapshot: auto, X,Y,Z or "
+            "X,Y,Z,VX,VY,VZ, which is subtracted.",
+        ),
+    ] = None
+    format: Annotated[
+        str | None, option("NAME", "The file's format, if its content does not tell it.")
+    ] = None
+    table: Annotated[
+        str | None, option("NAME", "The extension, sheet, group or particle type to read.")
+    ] = None
+    missing: Annotated[
+        str | None,
+        option("A,B,...", "Numbers that stand for a blank, or none (default: inferred)."),
+    ] = None
+    repeats: Annotated[
+        str | None, option("merge|keep", "What to do with rows that repeat a star.")
+    ] = None
 
     def read(self, file: Path) -> Any:
-        """The catalogue."""
+        """The catalogue. Its warnings are told at once, before any long run."""
+        stars = self.read_quietly(file)
+        for warning in stars.warnings:
+            tell(f"Warning: {warning}")
+        return stars
+
+    def read_quietly(self, file: Path) -> Any:
+        """The catalogue, for a command that shows its warnings itself."""
         from actionmix import read_catalogue
 
         given: dict[str, Any] = vars(self) | {"distance": self._distance()}
         rename = parsing.assignments(given.pop("column") or [], "--column")
-        return read_catalogue(file, rename=rename or None, **given)
+        with warnings.catch_warnings(action="ignore", category=ActionmixWarning):
+            return read_catalogue(file, rename=rename or None, **given)
 
     def context(self, stars: Any) -> parsing.Context:
         """For the flags that are read in the terms of this catalogue."""
