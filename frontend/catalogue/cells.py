@@ -203,7 +203,9 @@ def as_text(values: np.ndarray) -> np.ndarray:
         values = values.astype(bytes)
     if values.dtype.kind == "S":
         values = np.strings.decode(values, "utf-8", "replace")
-    return np.strings.strip(values.astype(TEXT))
+    # NumPy spells the big-endian numbers of a FITS file as if their bytes were in its own order.
+    native = values if values.dtype.isnative else values.astype(values.dtype.newbyteorder("="))
+    return np.strings.strip(native.astype(TEXT))
 
 
 def as_fixed_text(text: np.ndarray) -> np.ndarray:

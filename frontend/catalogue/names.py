@@ -84,6 +84,7 @@ _UNIT_SUFFIX = re.compile(
     r"|(?:[mu]as|arcsec)(?:[_/p]?yr)?)|(ra|dec?|g?l|g?b|glon|glat|phi)[_/ ](rad)",
     re.I,
 )
+_FOOTNOTE_MARK = re.compile(r"(?<=.)\^[a-z*†‡]$")
 _LONGEST_NAME = 200
 
 
@@ -102,6 +103,7 @@ def split_name(name: str) -> tuple[str, str | None]:
     stem, remarks = name.strip(), list[str]()
     if len(stem) > _LONGEST_NAME:
         return stem, None
+    stem = _FOOTNOTE_MARK.sub("", stem)
     while match := _BRACKETS.fullmatch(stem):
         stem, remarks = match[1], [match[2] or match[3] or "", *remarks]
     if not remarks and (match := _UNIT_SUFFIX.fullmatch(stem)):

@@ -55,7 +55,7 @@ def _scatter(axes: Axes, x: Coordinate, y: Coordinate, has_origin: bool) -> None
         axes.errorbar(x.values, y.values, y.errors, x.errors, "none", ecolor="0.75", elinewidth=0.7)
     size = np.clip(3000 / stars, 1.5, 14)
     axes.scatter(x.values, y.values, size, alpha=0.7, linewidths=0, zorder=3, rasterized=True)
-    if has_origin and x.unit == y.unit and x.name not in ("radius", "R"):
+    if has_origin and x.name.startswith("v") == y.name.startswith("v") and x.name != "radius":
         axes.plot(0, 0, "+", color="C3", markersize=12, zorder=4)
         axes.set_aspect("equal", adjustable="datalim")
     for label, own in ((axes.set_xlabel, x), (axes.set_ylabel, y)):

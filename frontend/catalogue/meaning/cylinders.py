@@ -34,7 +34,7 @@ def as_cartesian(roles: Roles, listed: np.ndarray | None, report: Report) -> lis
         raise _refusal(f"spherical coordinates ({names})")
     if lacking := [part for part in _NAMES if part not in parts]:
         raise _refusal(f"cylindrical coordinates ({names}), but no {' or '.join(lacking)}")
-    if any(find_uncertainty(part, [c.key], roles.columns, []) for part, c in parts.items()):
+    if any(find_uncertainty(part, [c.key], roles.columns) for part, c in parts.items()):
         raise _refusal(f"cylindrical coordinates ({names}) with errors")
     if parts["vR"].stated_unit != parts["vphi"].stated_unit:
         raise _refusal(f"cylindrical coordinates ({names}) whose velocities differ in unit")

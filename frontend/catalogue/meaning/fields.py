@@ -239,10 +239,12 @@ class Fields:
             return unit, ", as its comments say"
         unit, origin = self._assumed_unit(role, column)
         if remark := self.remarks.against(role, column, unit):
-            self.report.warn(
-                f"It says {remark[:80]!r}, but {column.name!r} is read in {unit_name(unit)}. State "
-                f"its unit with --column '{role}={column.stem}[UNIT]' (rename=)."
-            )
+            says = f"It says {remark[:80]!r}, but"
+            if not any(warning.startswith(says) for warning in self.report.warnings):
+                self.report.warn(
+                    f"{says} {column.name!r} is read in {unit_name(unit)}. Change --units "
+                    f"(units=), or state each unit with --column '{role}={column.stem}[UNIT]'."
+                )
         return unit, origin
 
     def _assumed_unit(self, role: str, column: Column) -> tuple[u.UnitBase, str]:

@@ -78,6 +78,9 @@ def _evident(
 ) -> Iterator[np.ndarray]:
     """The rows of each number that cannot be a measurement. One that only may not be is a doubt."""
     suspect = is_usual_fill(values) | ((values == 0) & (role in _MAY_LACK))
+    if role in _MAY_LACK:
+        for end in (np.fmin.reduce(values), np.fmax.reduce(values)):  # where any marker would lie
+            suspect |= (values == end) & (end % 1 == 0) & ((values == end).sum() > 2)
     if not suspect.any():
         return
     ordinary = ~suspect & ~np.isnan(values)
@@ -105,12 +108,24 @@ def _evident(
             yield rows
         elif (rows & unmeasured).any():
             yield rows if outside else rows & unmeasured
-        elif piled or (fill and outside and distance > _FAR * spread / 2):
+        elif (
+            piled
+            or (fill and outside and distance > _FAR * spread / 2)
+            or _is_too_neat(fill, others, spread)
+        ):
             report.warn(
                 f"{name!r} is {fill:g} in {which_rows(rows)}, which looks like a fill value but is "
                 f"read as a measurement. Give --missing={fill:g} (missing=) if it stands for a "
                 "blank, and otherwise --missing none."
             )
+
+
+def _is_too_neat(fill: float, others: np.ndarray, spread: float) -> bool:
+    """Whether a measurement with as many decimals as the others would hardly ever be this."""
+    steps = (10.0**-decimals for decimals in range(5))
+    step = next((s for s in steps if np.allclose(others / s, np.round(others / s), 0, 0.02)), 1e-5)
+    is_off_grid = abs(fill / step - round(fill / step)) > 0.005
+    return bool(abs(fill) > 9 and fill % 10 != 0 and (is_off_grid or len(others) * step < 1e-3 * spread))
 
 
 def _equal(values: np.ndarray, fill: float) -> np.ndarray:

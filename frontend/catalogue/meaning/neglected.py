@@ -1,7 +1,6 @@
 """Doubts about the columns that were not read: errors and motions under unknown names."""
 
 import re
-from itertools import pairwise
 
 import astropy.units as u
 import numpy as np
@@ -26,17 +25,17 @@ _SPREAD = re.compile(
 _GLUED_SPREAD = re.compile("err(?:ors?)?|uncert(?:aint(?:y|ies))?|sigma|stdev|ivar")
 _BOUND = re.compile(r"lo|low|lower|hi|high|upper|up|minus|plus|e[mplu]|[pq]|0?5|16|84|95")
 _NOT_A_VALUE = re.compile(
-    "flags?|[nfq]|nb|num|n?obs|snr?|chi2?|over|corr?|template|teff|logg|method|transits|used|sini?|"
-    "broad|macro|micro|turb|disp|dispersion|mag|quality|source|ref|mjd|date|rot|esc|circ|sys"
+    "flags?|[nfq]|nb|num|n?obs|snr?|chi2?|over|template|teff|logg|method|transits|used|sini?|"
+    "broad|macro|micro|turb|disp|dispersion|mag|quality|source|ref|mjd|date|rot|esc|circ"
 )
 _SPEED = re.compile(
-    r"h?rv\w{0,7}|vel|velocity|velo|cz|v(?:los|r|rad|h|hel\w*|bary|[gl]sr\w?|grf|gal|obs|mean|avg)"
+    r"h?rv\w{0,7}|vel|velocity|velo|cz|v(?:los|r|rad|h|hel\w*|bary|[gl]sr\w?|grf|gal|sys|obs|mean|avg)"
 )
 _MOTION = re.compile(
     r"(?:pm|mu|propermotion)(?:ra|dec?|alpha|delta|[adlbxyrtwne]|rad|tan|phi\d?|lon|lat|west|north|"
     r"east|xi|eta)(?:cos\w*|star)?"
 )
-_ACROSS = re.compile(r"v(?:el)?(?:[xyt]|ra|dec?|tan|alpha|delta|east|north|pm[rt])")
+_ACROSS = re.compile(r"v(?:el)?(?:[xyt]|ra|dec?|tan|phi|theta|alpha|delta|east|north|pm[rt])")
 _TOPICS = {
     **dict.fromkeys(SPEEDS, ("v", "vel", "velocity", "rv")),
     **dict.fromkeys(MOTIONS, ("pm", "mu")),
@@ -92,17 +91,17 @@ def _may_be_error(fields: Fields, role: str, column: Column) -> bool:
     parts = words(column.stem)
     topic = "".join(p for p in parts if not (_SPREAD.fullmatch(p) or _BOUND.fullmatch(p)))
     topic = _GLUED_SPREAD.sub("", topic)
-    if (values := column.numbers_if_any()) is None:
+    is_next = fields.roles.following(owner)[:1] == [column]
+    if (values := column.numbers_if_any()) is None or fields.roles.is_photometric(column):
         return False
     if column.key in {mark + stem for stem in stems for mark in "ds"}:
         return bool((values < 0).mean() < 0.1)  # or else it is a difference
-    if topic in stems:
-        return topic != column.key
     if any(other.key == topic for other in columns if other not in (owner, column)):
         return False
+    if topic in stems:
+        return topic != column.key
     is_spread = any(map(_SPREAD.fullmatch, parts))
     is_spread |= bool(_GLUED_SPREAD.search(f"{column.key} {column.description}".lower()))
-    is_next = (owner, column) in pairwise(columns)
     is_about = bool(stems & set(parts)) or (len(owner.key) > 1 and owner.key in column.key)
     is_about |= owner.stem in column.description.split()
     is_flag = any(map(_NOT_A_VALUE.fullmatch, parts))
@@ -123,7 +122,10 @@ def _is_motion(column: Column, seen: Observations) -> bool:
     runs = ["".join(parts[i:j]) for j in range(len(parts) + 1) for i in range(j)]
     is_named = role_of(column.name) in MOTIONS or any(map(_MOTION.fullmatch, runs))
     is_named |= seen.kind == "projected" and bool(_ACROSS.fullmatch(column.key))
-    return (is_named or _is_in(column, u.mas / u.yr)) and _holds_values(column)
+    is_named = (is_named or _is_in(column, u.mas / u.yr)) and not column.key.endswith(
+        ("cor", "corr")
+    )
+    return is_named and _holds_values(column)
 
 
 def _is_in(column: Column, like: u.UnitBase) -> bool:

@@ -25,6 +25,7 @@ from actionmix.catalogue.names import (
 from actionmix.models.errors import InputError
 from actionmix.units import parse_unit
 
+_V_BAND = re.compile("V0?|(?i:v_?mag0?|mag_?v)")
 AZIMUTHAL = ("vphi", "vaz", "vazimuthal", "vtheta")
 _MOTION_PAIRS = ({"pmra", "pmdec"}, {"pm_l_cosb", "pm_b"})
 _SHARED_STEMS = {
@@ -105,10 +106,31 @@ class Roles:
         if f"{role}_err" in self.chosen:
             chosen = self.chosen[f"{role}_err"]
             return Uncertainty.of(chosen) if chosen else None
-        stems = self.stems(role, column)
-        stems += [stem for stem in _SHARED_STEMS.get(role, ()) if not self._owns_error(stem)]
-        following = self.columns[self.columns.index(column) + 1 :] if column in self.columns else []
-        return find_uncertainty(role, stems, self.free, following[:1])
+        shared, following = _SHARED_STEMS.get(role, ()), self.following(column)[:2]
+        others = [c for c in self.free if not self.is_photometric(c)]
+        beside = find_uncertainty(role, [*shared, ""], [c for c in following if c in others])
+        if (
+            beside
+            and following[0] not in beside.columns
+            and following[0].numbers_if_any() is not None
+        ):
+            beside = None  # it is the next column's, unless that only holds ± signs
+        return (
+            find_uncertainty(role, self.stems(role, column), others)
+            or beside
+            or find_uncertainty(role, [s for s in shared if not self._owns_error(s)], others)
+        )
+
+    def following(self, column: Column) -> list[Column]:
+        """The columns to the right of one."""
+        return self.columns[self.columns.index(column) + 1 :] if column in self.columns else []
+
+    def is_photometric(self, column: Column) -> bool:
+        """Whether a column such as ``e_V`` belongs to the magnitude before it."""
+        if column.key not in ("ev", "verr", "errv", "sigv", "sigmav"):
+            return False
+        before = self.columns[: self.columns.index(column)][-1:]
+        return any(_V_BAND.fullmatch(c.name) and c not in self.chosen.values() for c in before)
 
     def correlation(self, first: str, second: str) -> Column | None:
         """The column of the correlation between two coordinates' errors."""
@@ -166,7 +188,7 @@ class Roles:
                 filled[column] == 0,
                 bool(rest_frame_of(column) if role == "vlos" else equinox_of(column)),
                 filled[column] < 0.9 * max(filled.values()),
-                find_uncertainty(role, [column.key], self.free, []) is None,
+                find_uncertainty(role, [column.key], self.free) is None,
                 column.values.dtype.kind not in "fiu",
             )
 

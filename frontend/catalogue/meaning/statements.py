@@ -20,11 +20,12 @@ from actionmix.catalogue.names import (
 from actionmix.units import parse_unit
 
 _UNIT = re.compile(
-    r"(?<![\w/.])(?<![\d.] )(?:[kc]?m ?(?:/ ?s(?:ec)?|s\^?\{?-1\}?)|(?:k?pc|AU) ?/ ?(?:[MG]?yr|day)"
+    r"(?<![\w/.])(?:[kc]?m ?(?:/ ?s(?:ec)?|s\^?\{?-1\}?)|(?:k?pc|AU) ?/ ?(?:[MG]?yr|day)"
     r"|(?:[muµ]as|arcsec) ?(?:/ ?yr|yr\^?-1)|[kM]?pc|(?:kilo|mega)?parsecs?|AU|cm"
     r"|radians|rad(?=[\])])|hours|deg(?:rees)?|arcmin|arcsec|[muµ]as)(?![\w/])",
     re.I,
 )
+_AMOUNT = re.compile(r"(?<![\w.])(\d+\.?\d*(?:e[-+]?\d+)?) \Z", re.A)
 _SUBJECTS = {
     **dict.fromkeys(POSITIONS, "position positions coordinates length lengths distances"),
     **dict.fromkeys(SPEEDS, "velocity velocities speed speeds"),
@@ -150,10 +151,18 @@ def rest_frame_of(column: Column) -> str | None:
 def _mentions_in(line: str) -> Iterator[_Mention]:
     start = 0
     for match in _UNIT.finditer(line):
-        clause = re.split(r";|\. ", line[start : match.start()])[-1]
-        subject, start = [key(word) for word in re.findall(r"\w+", clause)], match.end()
-        if (unit := parse_unit(match[0])) is not None:
-            yield _Mention(unit, subject, line)
+        clause, start = re.split(r";|\. ", line[start : match.start()])[-1], match.end()
+        unit, amount = parse_unit(match[0]), _AMOUNT.search(clause)
+        if amount:  # "within 500 pc" states no unit, but "length unit: 10 pc" does
+            is_scale = unit and "unit" in clause.lower() and 0 < float(amount[1]) < float("inf")
+            unit, clause = (
+                u.Unit(float(amount[1]) * unit) if is_scale else None,
+                clause[: amount.start()],
+            )
+        if unit is not None:
+            terms = re.findall(r"\w+", clause)
+            parts = (words(term) if "unit" in term.lower() else [key(term)] for term in terms)
+            yield _Mention(unit, [word for part in parts for word in part], line)
 
 
 def _equinox_in(text: str, bare_years: bool = True) -> str | None:

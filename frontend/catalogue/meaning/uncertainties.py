@@ -22,7 +22,7 @@ def _side(words: str, after_error: str) -> re.Pattern[str]:
 _LOWER = _side("lo|low|lower|minus|neg|down|dn|[pq]?16(?:th)?", "m|l|n|d|min|2")
 _UPPER = _side("hi|high|upper|plus|pos|up|upp|[pq]?84(?:th)?", "p|u|h|max|1")
 _PLAIN = re.compile(f"{ERROR_WORD}|1sig(?:ma)?")
-_BARE = ("e", "err", "error", "unc", "uncertainty")
+_BARE = re.compile("e|err|error|unc|uncertainty")
 _WEIGHT = re.compile("ivar|invvar")
 
 
@@ -60,35 +60,41 @@ class Uncertainty:
 
 
 def find_uncertainty(
-    role: str, stems: Sequence[str], columns: Sequence[Column], following: Sequence[Column]
+    role: str, stems: Sequence[str], columns: Sequence[Column]
 ) -> Uncertainty | None:
-    """The error whose name builds on the first of ``stems`` that has one, or follows as ``err``."""
-    keys = [(column, column.key) for column in columns]
+    """The error whose name builds on the first of ``stems`` that has one."""
+    keys = [(column, _signed_key(column)) for column in columns]
     for stem in stems:
         rests = [
-            (column, name.replace(stem, "", 1) if name.startswith(stem) else _around(name, stem))
-            for column, name in keys
-            if stem in name and name not in ROLE_OF
+            (c, _around(name, stem)) for c, name in keys if stem in name and name not in ROLE_OF
         ]
         plain, lower, upper, weights = (
             [column for column, rest in rests if pattern.fullmatch(rest)]
-            for pattern in (_PLAIN, _LOWER, _UPPER, _WEIGHT)
+            for pattern in (_PLAIN if stem else _BARE, _LOWER, _UPPER, _WEIGHT)
         )
         if plain:
             return _one_or_both(role, plain)
-        if lower and upper:
+        if lower and upper and (stem or "err" in lower[0].key):
             return Uncertainty((lower[0], upper[0]))
-        if weights:
+        if weights and stem:
             return Uncertainty((weights[0],), is_weight=True)
-        bounds = [[c for c, _ in rests if c.name.startswith(mark)] for mark in ("b_", "B_")]
-        if all(bounds):  # as VizieR names them
-            return Uncertainty((bounds[0][0], bounds[1][0]))
-    bare = [column for column in following if column.key in _BARE]
-    return Uncertainty(tuple(bare)) if bare else None
+        bounds = {c.name[:2]: c for c, rest in rests if rest == "b"}
+        if bounds.keys() == {"b_", "B_"}:  # as VizieR names them
+            return Uncertainty((bounds["b_"], bounds["B_"]))
+    return None
+
+
+def _signed_key(column: Column) -> str:
+    """The key, with the sign of ``err+`` or ``-err`` spelt out."""
+    sides = {"+": "plus", "-": "minus"}
+    stem = column.stem.replace("+/-", "±")
+    return column.key + (sides.get(stem[:1]) or sides.get(stem[-1:], ""))
 
 
 def _around(name: str, stem: str) -> str:
-    return name.removesuffix(stem) if name.endswith(stem) else name.replace(stem, "", 1)
+    """What is left of a name without its stem."""
+    is_last = name.endswith(stem) and not name.startswith(stem)
+    return name.removesuffix(stem) if is_last else name.replace(stem, "", 1)
 
 
 def _one_or_both(role: str, columns: list[Column]) -> Uncertainty:

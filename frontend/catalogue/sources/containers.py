@@ -66,21 +66,27 @@ def read_parquet(path: Path, request: Request) -> RawTable:
         header = (schema.metadata or {}).get(b"table_meta_yaml", b"").decode().splitlines()
         described = get_header_from_yaml(header)["datatype"] if header else []
         stated = {entry["name"]: entry for entry in described}
+        masks = {f"{name}.mask" for name in schema.names} & set(schema.names)  # astropy's
         columns = []
-        values: Any
-        for field in schema:
-            cells = file.read([field.name], use_threads=False).column(0)
-            if cells.null_count and "int" in str(field.type).partition("<")[0]:
-                values = np.ma.masked_array(cells.fill_null(0).to_numpy(), cells.is_null())
-            elif "list<" in str(field.type):
-                values = cells.to_pylist()
-            else:
-                values = np.array(cells.to_numpy())  # Arrow then uses its memory again
+        for field in (field for field in schema if field.name not in masks):
+            values = _from_arrow(file, field.name)
+            if f"{field.name}.mask" in masks:
+                values = np.ma.masked_array(values, _from_arrow(file, f"{field.name}.mask"))
             own = {key.decode(): text.decode() for key, text in (field.metadata or {}).items()}
             own |= stated.get(field.name, {})
             unit = own.get("unit", own.get("units"))
             columns.append(column_of(field.name, values, unit, own.get("description", "")))
     return from_columns(columns)
+
+
+def _from_arrow(file: Any, name: str) -> Any:
+    """A copy of one column, so that Arrow can use its own memory again."""
+    cells = file.read([name], use_threads=False).column(0)
+    if str(cells.type).startswith(("int", "uint")) and cells.null_count:
+        return np.ma.masked_array(cells.fill_null(0).to_numpy(), cells.is_null())
+    if str(cells.type).startswith("fixed_size_list"):
+        return np.stack(cells.to_numpy())
+    return np.array(cells.to_numpy())
 
 
 def read_excel(path: Path, request: Request) -> RawTable:

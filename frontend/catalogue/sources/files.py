@@ -39,6 +39,7 @@ _SIGNATURES = {
 _TEXT_SIGNATURES = {
     r"\A\s*# %ECSV": "ascii.ecsv",
     r"\A\s*<[\s\S]*?VOTABLE": "votable",
+    r"(?i)\A\s*<[\s\S]*?<table": "ascii.html",
     r"(?im)^Byte-by-byte Description": "ascii.cds",
     r"(?m)^[^#%\n]*\\begin\{(tabular|longtable|deluxetable)|^[^#&\n]*&[^\n]*\\\\[ \t\r]*$": "latex",
     r"(?i)\A(\\.*\n|[ \r]*\n)*(\|.*\n\|[ -]*(double|real|float|int|long|char|[dfrilc])[ -]*\|"

@@ -12,6 +12,7 @@ from actionmix.catalogue.sources.lines import (
     bare,
     count_values,
     is_comment,
+    is_footnote,
     is_rule,
     split,
     trimmed,
@@ -55,6 +56,8 @@ def find_layout(lines: list[str], request: Request) -> Layout:
     for start in range(below, len(lines)):
         line, cells = lines[start], split(lines[start], delimiter)
         if is_comment(line) or is_rule(line) or are_column_numbers(cells):
+            continue
+        if len(cells) != width and not count_values(cells) and is_footnote(line, delimiter):
             continue
         if stars is not None and 2 * len(trimmed(cells)) <= width:
             continue

@@ -8,6 +8,7 @@ from actionmix.catalogue.names import QUALIFIER, SEXAGESIMAL_UNIT, unit_in
 from actionmix.units import parse_unit
 
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|(DIV/0|VALUE|REF|NUM|NULL|SPILL|CALC|ERROR)!|NAME\?)")
+_OTHER_COMMENT = re.compile(r"\A *(?:[%!]+|//)")
 _BRACKETED = r"[\[(][^\])]{0,80}[\])]"
 _ABUNDANCE = r"\[(?:[A-Z][a-z]?|alpha|a)/(?:H|Fe|M)\]"
 _WORD = re.compile(  # "NGC 104", [km s-1], 1.5 +/- 0.2, km s-1, x [kpc]
@@ -52,8 +53,8 @@ def split(line: str, delimiter: str | None) -> list[str]:
 
 
 def uncommented(line: str) -> str:
-    """A line without the # that starts it."""
-    return line.lstrip().lstrip("#") if is_comment(line) else line
+    """A line without the # that starts it, or the mark of another language."""
+    return line.lstrip().lstrip("#") if is_comment(line) else _OTHER_COMMENT.sub("", line)
 
 
 def count_values(cells: list[str]) -> int:
