@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import astropy.units as u
 import numpy as np
 from astropy import constants
+from astropy.units import cds
 
 from actionmix.models.errors import InputError
 
@@ -40,11 +42,16 @@ _TYPESETTING = str.maketrans("⁻¹\u2212", "-1-", "${}")
 _LONGEST_UNIT = 60
 
 
+@lru_cache(maxsize=1024)
 def parse_unit(text: str) -> u.UnitBase | None:
     """The unit that ``text`` spells, or None if it spells none."""
     text = text.translate(_TYPESETTING).strip()
     text = _SPELLINGS.get(text.lower().replace(" ", ""), text)
-    for dialect in ("generic", "cds") if len(text) < _LONGEST_UNIT else ():
+    words = re.findall(r"\b[A-Za-z]+\b", text)
+    known = u.get_current_unit_registry().registry
+    if len(text) > _LONGEST_UNIT or not all(word in known or hasattr(cds, word) for word in words):
+        return None  # astropy would be slow to fail, as it looks for a name to suggest
+    for dialect in ("generic", "cds"):
         if text.count("/") > 1 and dialect == "generic":
             continue  # astropy warns of repeated slashes here, and accepts them in CDS units
         try:

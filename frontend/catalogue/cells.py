@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Self
 
 import astropy.units as u
@@ -45,17 +46,17 @@ class Column:
     told: str = ""
     doubt: str = ""
 
-    @property
+    @cached_property
     def stem(self) -> str:
         """The name without a unit."""
         return split_name(self.name)[0]
 
-    @property
+    @cached_property
     def key(self) -> str:
         """The stem without its letter case and punctuation."""
         return key(self.stem)
 
-    @property
+    @cached_property
     def stated_unit(self) -> u.UnitBase | str | None:
         """The unit that the user gives, or the source, beside the column or in its name."""
         for unit in (self.told, self.unit, split_name(self.name)[1]):

@@ -1,6 +1,7 @@
 """The names that astronomers give to columns, and what a header says besides."""
 
 import re
+from functools import lru_cache
 from itertools import permutations
 
 POSITIONS = ("x", "y", "z")
@@ -130,6 +131,7 @@ _ANY_NAME = "|".join(ROLE_OF)
 _ERROR_NAME = re.compile(f"({_ANY_NAME}){ERROR_WORD}|{ERROR_WORD}({_ANY_NAME})")
 
 
+@lru_cache(maxsize=4096)
 def role_of(name: str) -> str | None:
     """The role that a column of this name would play, if any."""
     name = key(split_name(name)[0])

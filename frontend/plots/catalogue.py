@@ -1,5 +1,7 @@
 """The stars of a catalogue as they were read. Unlike the other figures, this needs no JAX."""
 
+from pathlib import Path
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -13,7 +15,7 @@ _MOST_POINTS, _MOST_BARS = 20_000, 300
 
 def plot_catalogue(stars: Catalogue) -> Figure:
     """Places, motions and their relation, in which a wrong centre or a fill value stands out."""
-    title = f"{stars.source or 'Catalogue'}: {count(len(stars), 'star')}"
+    title = f"{Path(stars.source or 'Catalogue').name}: {count(len(stars), 'star')}"
     if len(stars) > _MOST_POINTS:
         stars = stars[np.random.default_rng(0).choice(len(stars), _MOST_POINTS, replace=False)]
         title += f", of which {_MOST_POINTS:,} are shown"
@@ -23,7 +25,7 @@ def plot_catalogue(stars: Catalogue) -> Figure:
     figure = Figure(figsize=(4.2 * columns + 0.8, 3.6 * rows + 0.4), layout="constrained")
     for axes, pair in zip(figure.subplots(rows, columns, squeeze=False).flat, pairs, strict=False):
         _scatter(axes, *pair, has_origin=stars.kind != "sky")
-    figure.suptitle(title, parse_math=False, wrap=True, fontsize="medium")
+    figure.suptitle(title, parse_math=False, fontsize="medium")
     return figure
 
 

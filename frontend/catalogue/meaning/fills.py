@@ -125,7 +125,9 @@ def _is_too_neat(fill: float, others: np.ndarray, spread: float) -> bool:
     steps = (10.0**-decimals for decimals in range(5))
     step = next((s for s in steps if np.allclose(others / s, np.round(others / s), 0, 0.02)), 1e-5)
     is_off_grid = abs(fill / step - round(fill / step)) > 0.005
-    return bool(abs(fill) > 9 and fill % 10 != 0 and (is_off_grid or len(others) * step < 1e-3 * spread))
+    return bool(
+        abs(fill) > 9 and fill % 10 != 0 and (is_off_grid or len(others) * step < 1e-3 * spread)
+    )
 
 
 def _equal(values: np.ndarray, fill: float) -> np.ndarray:

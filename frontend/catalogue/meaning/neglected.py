@@ -75,7 +75,7 @@ def _doubt_errors(fields: Fields, seen: Observations, unused: list[Column]) -> N
         if role in SPEEDS and fields.options.velocity_error is not None:
             continue
         suspects = [c for c in unused if c not in blamed and _may_be_error(fields, role, c)]
-        if suspects:
+        if suspects := [column for column in suspects if column.numbers_if_any() is not None]:
             blamed.update(suspects)
             fields.report.warn(
                 f"{fields.name(role)!r} is taken as exact, yet {_names(suspects)} looks like its "
@@ -92,10 +92,11 @@ def _may_be_error(fields: Fields, role: str, column: Column) -> bool:
     topic = "".join(p for p in parts if not (_SPREAD.fullmatch(p) or _BOUND.fullmatch(p)))
     topic = _GLUED_SPREAD.sub("", topic)
     is_next = fields.roles.following(owner)[:1] == [column]
-    if (values := column.numbers_if_any()) is None or fields.roles.is_photometric(column):
+    if fields.roles.is_photometric(column):
         return False
     if column.key in {mark + stem for stem in stems for mark in "ds"}:
-        return bool((values < 0).mean() < 0.1)  # or else it is a difference
+        values = column.numbers_if_any()
+        return values is not None and (values < 0).mean() < 0.1  # or else it is a difference
     if any(other.key == topic for other in columns if other not in (owner, column)):
         return False
     if topic in stems:
