@@ -19,7 +19,7 @@ from actionmix.catalogue.meaning.options import FEW, Options
 from actionmix.catalogue.meaning.roles import Roles
 from actionmix.catalogue.meaning.statements import Remarks, equinox_of, rest_frame_of
 from actionmix.catalogue.meaning.uncertainties import Uncertainty, ambiguous
-from actionmix.catalogue.names import ANGLES, POSITIONS, SPEEDS
+from actionmix.catalogue.names import ANGLES, SPEEDS
 from actionmix.models.errors import InputError
 from actionmix.units import Units, unit_name
 
@@ -229,7 +229,7 @@ class Fields:
             return unit, ""
         if self.given is not None and self.given.natural:
             return conversions.CONVENTIONS.get(role, u.one), ""
-        if role in POSITIONS and (remark := self.remarks.on_comoving()):
+        if role == "z" and (remark := self.remarks.on_comoving()):
             self.report.warn(
                 f"It says {remark[:80]!r}, so its lengths may be comoving or over h, but they are "
                 "read as physical. State the unit of each of x, y and z, with any a/h in it: "

@@ -103,16 +103,13 @@ def _evident(
         rows = suspect & (sizes == fill)
         number, distance = rows.sum(), abs(float(values[rows][0]) - middle)
         outside, far = not low <= values[rows][0] <= high, distance > _FAR * spread
+        is_stray = outside and distance > _FAR * spread / 2
         piled = number > max(2, 3 * commonest)
         if far and (piled or (outside and (abs(fill) > 800 or number > 1))):
             yield rows
         elif (rows & unmeasured).any():
             yield rows if outside else rows & unmeasured
-        elif (
-            piled
-            or (fill and outside and distance > _FAR * spread / 2)
-            or _is_too_neat(fill, others, spread)
-        ):
+        elif piled or (is_usual_fill(fill) and (is_stray or _is_too_neat(fill, others, spread))):
             report.warn(
                 f"{name!r} is {fill:g} in {which_rows(rows)}, which looks like a fill value but is "
                 f"read as a measurement. Give --missing={fill:g} (missing=) if it stands for a "

@@ -35,6 +35,8 @@ class Observations:
     covariance: Covariance
     roles: Sequence[str | None]
     frame: SkyFrame | None = None
+    directions: tuple[np.ndarray, np.ndarray] | None = None
+    """The angles behind a projected system's offsets."""
 
 
 def assemble(fields: Fields) -> Observations:
@@ -196,7 +198,6 @@ def _projected_from_sky(fields: Fields) -> Observations:
     angles, turn = np.empty((len(lon), 2)), np.empty(len(lon))
     for block in blocks(len(lon)):
         angles[block], turn[block] = sky.offsets(lon[block], lat[block], centre)
-    del lon, lat
     _report_centre(fields, sky.convert_axes(*centre, axes, "icrs"), angles)
     fields.report.note(f"Every star is taken to be {distance:g} {fields.units.length} away.")
 
@@ -209,7 +210,7 @@ def _projected_from_sky(fields: Fields) -> Observations:
     if motions[0] is not None:
         covariance = _as_velocities(observed, covariance, distance, turn)
     to_solar_rest(fields, observed, None)
-    return Observations("projected", observed, covariance, names)
+    return Observations("projected", observed, covariance, names, directions=(lon, lat))
 
 
 def _as_velocities(

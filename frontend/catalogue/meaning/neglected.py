@@ -9,10 +9,10 @@ from actionmix.catalogue.cells import Column
 from actionmix.catalogue.meaning.fields import Fields
 from actionmix.catalogue.meaning.kinds import Observations
 from actionmix.catalogue.names import (
-    DISTANCES,
     ERROR_WORD,
     MOTIONS,
     NAMES,
+    POSITIONS,
     SPEEDS,
     role_of,
     words,
@@ -39,8 +39,10 @@ _ACROSS = re.compile(r"v(?:el)?(?:[xyt]|ra|dec?|tan|phi|theta|alpha|delta|east|n
 _TOPICS = {
     **dict.fromkeys(SPEEDS, ("v", "vel", "velocity", "rv")),
     **dict.fromkeys(MOTIONS, ("pm", "mu")),
-    **dict.fromkeys(DISTANCES, ()),
-    **dict.fromkeys("xyz", ("pos", "position")),
+    "distance": ("d",),
+    "distance_modulus": ("mu", "mod"),
+    "parallax": ("pi", "par"),
+    **dict.fromkeys(POSITIONS, ("pos", "position")),
 }
 
 
@@ -49,6 +51,7 @@ def doubt_neglected(fields: Fields, seen: Observations) -> None:
     unused = [column for column in fields.roles.free if column not in fields.used]
     _doubt_errors(fields, seen, unused)
     if seen.kind == "cartesian":
+        _doubt_dimensions(fields, len(seen.roles) // 2, unused)
         return
     declined = {role for role, column in fields.roles.chosen.items() if column is None}
     lacks_vlos = np.isnan(seen.observed[:, 5]).all() and "vlos" not in declined
@@ -62,6 +65,21 @@ def doubt_neglected(fields: Fields, seen: Observations) -> None:
         fields.report.warn(
             f"No star has a motion across the sky, as {names} is not used. {_remedy(seen)} "
             "To go without, give --column pmra=_ (rename=)."
+        )
+
+
+def _doubt_dimensions(fields: Fields, size: int, unused: list[Column]) -> None:
+    """A line or a plane may only be space with an axis under other names."""
+    if size == len(POSITIONS) or fields.options.dimensions is not None:
+        return
+    axis, letter = POSITIONS[size], "uvw"[size]
+    places = [c for c in unused if re.fullmatch(rf"{axis}\w{{2,6}}|(pos|coord)\w*{axis}", c.key)]
+    speeds = [c for c in unused if re.fullmatch(rf"v(el)?{axis}\w*|{letter}(vel|gal)?", c.key)]
+    if places and speeds:
+        fields.report.warn(
+            f"It has no {axis} axis, as {_names(places)} and {_names(speeds)} are not used. Take "
+            f"them with --column {axis}=NAME --column v{axis}=NAME (rename=), or give "
+            f"--dimensions {size}."
         )
 
 

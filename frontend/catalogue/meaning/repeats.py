@@ -68,13 +68,11 @@ def _by_id(fields: Fields, seen: Observations, ids: np.ndarray | None) -> np.nda
 
 def _by_place(fields: Fields, seen: Observations) -> np.ndarray | None:
     """For each row, the first at its place; None if no more coincide than chance would make."""
-    observed = seen.observed
-    if seen.roles[0] == "R" or observed.shape[1] == 2:  # one coordinate does not tell stars apart
-        axes = [axis for axis, role in enumerate(seen.roles) if role]
-        variances = [seen.covariance.entry(axis, axis) for axis in axes[-1:]]
+    observed, size = seen.observed, seen.observed.shape[1] // 2
+    if seen.roles[0] == "R" or size == 1:  # one coordinate does not tell stars apart
+        columns = [observed[:, 0], observed[:, -1]]
     else:
-        axes, variances = [0, 1, 2][: observed.shape[1] // 2 if seen.kind == "cartesian" else 2], []
-    columns = [observed[:, axis] for axis in axes] + [v for v in variances if np.ndim(v)]
+        columns = list(seen.directions or observed.T[: size if seen.kind == "cartesian" else 2])
     is_matched = seen.roles[0] is None and len(observed) <= _MOST_MATCHED
     if is_matched and (first := _by_proximity(fields, seen)) is not None:
         return first

@@ -47,6 +47,7 @@ def name_columns(table: RawTable, names: str | Sequence[str] | None) -> list[Col
         if len(bare) == width == 6:
             names = POSITIONS + VELOCITIES
             table.report.note("Six columns without names are taken as x, y, z, vx, vy, vz.")
+            _doubt_order(table)
     else:
         names = [name.strip() for name in (names.split(",") if isinstance(names, str) else names)]
         is_open = names[-1:] == ["..."]
@@ -97,7 +98,9 @@ class Roles:
                 c for name in NAMES[role] for c in self._spelt(role, name) if self._fits(role, c)
             ]
             if len(found) > 1:
-                found = self._best_first(role, [c for c in found if c.key != "v"] or found)
+                found = self._best_first(
+                    role, [c for c in found if c.key not in ("v", "vr")] or found
+                )
             self._ranked[role] = found
         return self._ranked[role]
 
@@ -170,7 +173,7 @@ class Roles:
         if column.key == "dist" and {"sourceid", "parallax", "refepoch"} <= self._by_key.keys():
             return bool(column.stated_unit)  # Gaia's archive adds the angle from a cone's centre
         if role == "vlos" and column.key in ("vr", "vrad"):
-            if self._any(AZIMUTHAL):
+            if self._any(AZIMUTHAL) or (column.key == "vr" and self.has("vz")):
                 return False
             return column.key == "vrad" or self.has("ra", "dec") or self.has("l", "b")
         return not _is_extinction_law(column)
@@ -229,6 +232,20 @@ def _upright(table: RawTable) -> list[Column]:
     )
     rows = np.stack([column.numbers() for column in columns], axis=1)
     return [Column("", values, columns[0].unit) for values in rows]
+
+
+def _doubt_order(table: RawTable) -> None:
+    """Comments may list the columns in a form that is not a header's."""
+    terms = re.findall(r"\w+", " ".join(table.remarks[:100]))
+    terms = [term for term in terms if term in POSITIONS or len(term) > 1]  # not a stray v or b
+    named = list(dict.fromkeys(role for term in terms if (role := role_of(term)) in NAMES))
+    expected = [role for role in POSITIONS + VELOCITIES if role in named]
+    listed = [role for role in named if role in expected]
+    if (len(listed) > 3 and listed != expected) or len(named) - len(listed) > 2:
+        table.report.warn(
+            f"Its comments speak of {', '.join(named)}, but its columns are taken as x, y, z, vx, "
+            "vy, vz. Name them in their order with --columns (columns=)."
+        )
 
 
 def _renamed(column: Column, name: str) -> Column:

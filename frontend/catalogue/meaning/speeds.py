@@ -51,7 +51,7 @@ def _doubt_scatter(fields: Fields, seen: Observations, sample: Catalogue) -> Non
             )
             return
         gaps = np.abs(seen.observed[:, axis] - _median(values))
-        wild = gaps > max(_RUNAWAY * km_s, 20 * scatter) + 5 * np.sqrt(
+        wild = gaps > max(_RUNAWAY * km_s, 50 * scatter) + 5 * np.sqrt(
             seen.covariance.entry(axis, axis)
         )
         if wild.any() and fields.options.missing is None:

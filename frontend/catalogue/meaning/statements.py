@@ -37,8 +37,7 @@ _SUBJECTS = {
 }
 _FILLER_WORDS = (
     "a all and are as col column columns expressed given have heliocentric galactocentric here in "
-    "is line measured note notes of physical projected proper radial sight the their unit units "
-    "errors"
+    "is line measured note notes of physical projected proper radial sight the their unit units"
 )
 _FILLERS = frozenset(_FILLER_WORDS.split())
 _COMOVING = re.compile(
@@ -52,7 +51,7 @@ _MODERN = re.compile(r"ICRS|(?<!\d)20\d\d(?!\d)", re.I)
 _OLD = re.compile(r"([BJ])(1[89]\d[05])(?!\d)|FK4", re.I)
 _REST_FRAMES = {
     "heliocentric": r"helio|bary|hel\b",
-    "GSR": r"gsr|grf|galactic (?:standard|rest)|galactocentric|vgal|v_?gc\b|solar reflex",
+    "GSR": r"gsr|grf|galactic (?:standard|rest)|galactocentric|vgal|v_?gc\b",
     "LSR": r"lsr|local standard",
     "CMB": r"cmb",
 }
@@ -66,6 +65,7 @@ class _Mention:
     unit: u.UnitBase
     subject: list[str]
     line: str
+    is_bracketed: bool
 
     def names(self, column: Column) -> bool:
         return column.key in self.subject
@@ -91,10 +91,11 @@ class Remarks:
         for mention in self._mentions:
             fits = mention.unit.is_equivalent(usual) or (role, mention.unit) == ("ra", u.hour)
             topics = [w for w in mention.subject if w not in _FILLERS and not w.isdigit()]
-            if topics[:1] == [column.key] or (mention.names(column) and mention.is_plain(names)):
+            is_described = mention.is_bracketed and topics[:1] == [column.key]
+            if is_described or (mention.names(column) and mention.is_plain(names)):
                 is_offset = role in ("R", "x", "y") and mention.unit.is_equivalent(u.rad)
                 by_name |= {mention.unit} if fits or is_offset else set()
-            elif fits and mention.is_plain(names) and "errors" not in mention.subject[-3:]:
+            elif fits and mention.is_plain(names):
                 is_label = "units" in mention.line.lower() and not usual.is_equivalent(u.rad)
                 by_kind |= (
                     {mention.unit} if general & {*topics} or (is_label and not topics) else set()
@@ -153,16 +154,16 @@ def _mentions_in(line: str) -> Iterator[_Mention]:
     for match in _UNIT.finditer(line):
         clause, start = re.split(r";|\. ", line[start : match.start()])[-1], match.end()
         unit, amount = parse_unit(match[0]), _AMOUNT.search(clause)
-        if amount:  # "within 500 pc" states no unit, but "length unit: 10 pc" does
-            is_scale = unit and "unit" in clause.lower() and 0 < float(amount[1]) < float("inf")
-            unit, clause = (
-                u.Unit(float(amount[1]) * unit) if is_scale else None,
-                clause[: amount.start()],
-            )
+        if amount and unit is not None:  # "within 5 pc" states no unit, but "unit: 5 pc" does
+            is_scale = "unit" in clause.lower() and 0 < float(amount[1]) < float("inf")
+            unit = u.Unit(float(amount[1]) * unit) if is_scale else None
+            clause = clause[: amount.start()]
         if unit is not None:
             terms = re.findall(r"\w+", clause)
             parts = (words(term) if "unit" in term.lower() else [key(term)] for term in terms)
-            yield _Mention(unit, [word for part in parts for word in part], line)
+            yield _Mention(
+                unit, [word for part in parts for word in part], line, clause.endswith(("(", "["))
+            )
 
 
 def _equinox_in(text: str, bare_years: bool = True) -> str | None:

@@ -57,7 +57,7 @@ def find_layout(lines: list[str], request: Request) -> Layout:
         line, cells = lines[start], split(lines[start], delimiter)
         if is_comment(line) or is_rule(line) or are_column_numbers(cells):
             continue
-        if len(cells) != width and not count_values(cells) and is_footnote(line, delimiter):
+        if len(cells) != width and not count_values(cells) and is_footnote(line, delimiter, width):
             continue
         if stars is not None and 2 * len(trimmed(cells)) <= width:
             continue

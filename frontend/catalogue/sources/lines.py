@@ -21,7 +21,7 @@ _DECORATED = re.compile(
 )
 _RULE = re.compile(r"[-=_+|:;,\s]+")
 _FOOTNOTE = re.compile(
-    r"""[\s"]*(?:(?:notes?|references?|refs?|sources?)\b|\^|[*†‡]|\(\d+ rows?\)|\(\w\)\s"""
+    r"""[\s"]*(?:(?:notes?|references?|refs?|sources?)\b|\^|```|[*†‡]|\(\d+ rows?\)|\(\w\)\s"""
     r"|[a-z]+:? [a-z]{2,} [a-z]{2,}\b)",
     re.I,
 )
@@ -37,9 +37,18 @@ def is_rule(line: str) -> bool:
     return bool(_RULE.fullmatch(line)) and any(3 * mark in line for mark in "-=_")
 
 
-def is_footnote(line: str, delimiter: str | None) -> bool:
+def is_footnote(line: str, delimiter: str | None, width: int) -> bool:
     """Whether a line reads as the start of the notes under a table."""
-    return bool(_FOOTNOTE.match(line)) and not is_mostly_values(split(line, delimiter))
+    return bool(_FOOTNOTE.match(line)) and not may_be_star(line, delimiter, width)
+
+
+def may_be_star(line: str, delimiter: str | None, width: int) -> bool:
+    """Whether a line could be a row of a table of this width, even a damaged one."""
+    cells = split(line, delimiter)
+    if delimiter not in (None, ",") or (delimiter and len(cells) == width):
+        return count_values(cells[1:]) > 0
+    # Sentences hold spaces, commas and a number or two as well.
+    return is_mostly_values(cells) or (len(cells) == width and count_values(cells) > 1)
 
 
 def split(line: str, delimiter: str | None) -> list[str]:

@@ -1,7 +1,6 @@
 """Snapshots in the HDF5 layout of Gadget, which Arepo, GIZMO and SWIFT share."""
 
 import re
-from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
@@ -33,14 +32,26 @@ class _Quantity:
     h_power: float
     cgs: u.UnitBase
     usual: u.UnitBase
-    header_unit: str
+    header_units: tuple[str, ...]
 
 
 _POSITIONS = _Quantity(
-    "Positions", ("Coordinates", "Position"), 1, -1, u.cm, u.kpc, "unitlengthincm"
+    "Positions",
+    ("Coordinates", "Position"),
+    1,
+    -1,
+    u.cm,
+    u.kpc,
+    ("unitlengthincm", "unitlengthincgs"),
 )
 _VELOCITIES = _Quantity(
-    "Velocities", ("Velocities", "Velocity"), 0.5, 0, u.cm / u.s, u.km / u.s, "unitvelocityincmpers"
+    "Velocities",
+    ("Velocities", "Velocity"),
+    0.5,
+    0,
+    u.cm / u.s,
+    u.km / u.s,
+    ("unitvelocityincmpers", "unitvelocityincgs"),
 )
 _A_POWERS = ("ascaling", "aexpscaleexponent", "ascaleexponent")
 _H_POWERS = ("hscaling", "hscaleexponent")
@@ -154,26 +165,22 @@ def _physical(
     report: Report,
 ) -> Column:
     """Take out the scale factor and h, as the dataset states them or else as Gadget has them."""
-
-    def stated(names: tuple[str, ...]) -> Iterator[float]:
-        return (own[name] for name in names if name in own)
-
-    a, h, doubt = _scale_factor(header), header.get("hubbleparam") or header.get("h") or 1.0, ""
-    a_power = next(stated(_A_POWERS), quantity.a_power)
-    h_power = next(stated(_H_POWERS), quantity.h_power if a is not None else 0)
+    a, h, doubt = _scale_factor(header), _first(header, ("hubbleparam", "h")) or 1.0, ""
+    a_power = _first(own, _A_POWERS, quantity.a_power)
+    h_power = _first(own, _H_POWERS, quantity.h_power if a is not None else 0)
     if (factor := (a or 1.0) ** a_power * h**h_power) != 1:
         values *= factor
         report.note(
             f"{quantity.label} are comoving, with a = {a or 1:.4g} and h = {h:.4g}, and are "
             f"multiplied by {factor:.4g} to make them physical. No Hubble flow is added."
         )
-    elif a is None and h != 1 and quantity.h_power and not any(True for _ in stated(_H_POWERS)):
+    elif a is None and h != 1 and quantity.h_power and own.keys().isdisjoint(_H_POWERS):
         doubt = (
             f"The header has h = {h:.4g}, but the run is not comoving, so lengths are not divided "
             f"by h. State their unit for each of x, y and z: --column 'x=x[kpc]' (rename=), or "
             f"'x=x[{1 / h:.5g} kpc]' if it is kpc/h."
         )
-    in_cgs = next(stated(_TO_CGS), None) or header.get(quantity.header_unit)
+    in_cgs = _first(own, _TO_CGS) or _first(header, quantity.header_units)
     unit = None
     if in_cgs and not request.natural:
         size = float((in_cgs * quantity.cgs).to_value(quantity.usual))
@@ -182,10 +189,14 @@ def _physical(
     return Column(quantity.label, values, unit, doubt=doubt)
 
 
+def _first(numbers: dict[str, float], names: tuple[str, ...], default: float = 0.0) -> float:
+    return next((numbers[name] for name in names if name in numbers), default)
+
+
 def _scale_factor(header: dict[str, float]) -> float | None:
     """None unless the run is cosmological, where Gadget's time is the scale factor."""
     from_redshift = 1 / (1 + max(header.get("redshift", 0.0), -0.99))
-    a = header.get("scalefactor") or header.get("expansionfactor") or from_redshift
+    a = _first(header, ("scalefactor", "expansionfactor")) or from_redshift
     if "comovingintegrationon" in header:
         return a if header["comovingintegrationon"] else None
     is_today = abs(header.get("time", 0.0) - 1) < 1e-3 and header.get("omega0", 1.0) > 0

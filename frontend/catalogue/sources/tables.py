@@ -10,7 +10,7 @@ from astropy.table import Row, Table
 
 from actionmix.catalogue.cells import Column, RawTable, Report, as_array, count
 from actionmix.catalogue.limits import check_size
-from actionmix.catalogue.names import POSITIONS, VECTORS, role_of
+from actionmix.catalogue.names import ID_NAMES, POSITIONS, VECTORS, key, role_of
 from actionmix.models.errors import InputError
 
 _WIDEST = 1000
@@ -23,7 +23,7 @@ def from_object(source: Any) -> RawTable:
         columns = [column_of(name, table[name]) for name in table.colnames]
         return from_columns(columns).after(Report(), keywords(table.meta))
     if hasattr(source, "iloc") and hasattr(source, "columns"):
-        if source.index.name is not None and source.index.name not in source.columns:
+        if key(str(source.index.name)) in ID_NAMES and source.index.name not in source.columns:
             source = source.assign(**{str(source.index.name): source.index})
         return from_columns([_from_series(name, series) for name, series in source.items()])
     if isinstance(source, Mapping):

@@ -16,8 +16,8 @@ from actionmix.catalogue.sources.lines import (
     count_values,
     is_comment,
     is_footnote,
-    is_mostly_values,
     is_rule,
+    may_be_star,
     split,
     trimmed,
     uncommented,
@@ -155,10 +155,10 @@ class _Body:
         return report
 
     def _is_note(self, line: str) -> bool:
-        delimiter = self._layout.delimiter
+        shape = self._layout.delimiter, len(self._layout.names)
         if self.footer:
-            return not is_mostly_values(split(line, delimiter))
-        return self._is_border(line) or is_footnote(line, delimiter)
+            return not may_be_star(line, *shape)
+        return self._is_border(line) or is_footnote(line, *shape)
 
     @staticmethod
     def _is_border(line: str) -> bool:

@@ -72,6 +72,12 @@ def test_proper_motions_beside_offsets(dwarf, field, place, pair):
     dwarf.doubted(source, f"'{pair.split()[0]}'.*--distance", distance=None, centre=None)
 
 
+def test_an_axis_under_other_names(snapshot):
+    source = snapshot.but("z", "vz", Zgal=snapshot["z"], W=snapshot["vz"])
+    snapshot.doubted(source, "'Zgal' and 'W'.*--column z=")
+    snapshot.same(source, rename={"z": "Zgal", "vz": "W"})
+
+
 def test_rival_velocities(dwarf):
     vlos, sparse = dwarf["vlos"], np.where(np.arange(40) < 4, dwarf["vlos"], np.nan)
     others = dwarf.but("vlos", "vlos_err", vhel=vlos, e_vhel=dwarf["vlos_err"])
@@ -122,6 +128,7 @@ def test_remarks_that_only_may_state_a_unit(snapshot):
 
     snapshot.same(under("stars within 500 pc of the plane"))
     snapshot.doubted(under("my script made it all pc"), "'x' is read in kpc.*--units")
+    snapshot.doubted(under("vx offsets are in m/s"), "'vx' is read in km/s")
     snapshot.doubted(under("positions in kpc/h"), "comoving.*--column")
 
 

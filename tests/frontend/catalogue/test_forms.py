@@ -50,6 +50,19 @@ def test_words_among_the_rows_are_not_taken_for_footnotes(snapshot):
         snapshot.read(path)
 
 
+def test_stars_whose_names_read_like_notes_are_kept(dwarf):
+    columns = [[f"Ref {name}" for name in NAMES], *dwarf.columns.values(), *[["yes"] * 40] * 12]
+    dwarf.same(dwarf.text("name,ra,dec,vlos,verr," + ",".join("acdefghijkmn"), columns, ","))
+
+
+def test_comments_that_list_the_columns_in_another_order(snapshot):
+    columns = snapshot.columns.values()
+    snapshot.same(snapshot.text("# (1) x (2) y (3) z (4) vx (5) vy (6) vz", columns))
+    snapshot.doubted(
+        snapshot.text("# (1) vx (2) vy (3) vz (4) x (5) y (6) z", columns), "--columns"
+    )
+
+
 def test_a_quote_cannot_swallow_stars(snapshot):
     labels = ["a", '"b', *"c" * 38]
     with pytest.raises(InputError, match="Row 2 opens a quote"):
