@@ -11,6 +11,7 @@ import numpy as np
 
 from actionmix.catalogue.names import key, split_name, unit_in
 from actionmix.models.errors import InputError
+from actionmix.units import parse_unit
 
 TEXT = np.dtypes.StringDType()
 NUMBER = re.compile(
@@ -65,6 +66,12 @@ class Column:
             if text := unit_in(None if unit is None else str(unit)):
                 return text
         return None
+
+    @property
+    def known_unit(self) -> u.UnitBase | None:
+        """`stated_unit`, if it can be understood."""
+        stated = self.stated_unit
+        return parse_unit(stated) if isinstance(stated, str) else stated
 
     @property
     def statements(self) -> tuple[str, str, str]:

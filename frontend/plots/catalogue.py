@@ -60,5 +60,7 @@ def _scatter(axes: Axes, x: Coordinate, y: Coordinate, has_origin: bool) -> None
     if has_origin and x.name.startswith("v") == y.name.startswith("v") and x.name != "radius":
         axes.plot(0, 0, "+", color="C3", markersize=12, zorder=4)
         axes.set_aspect("equal", adjustable="datalim")
+    if x.name in ("radius", "R") and np.nanmax(x.values) > 100 * np.nanmin(x.values) > 0:
+        axes.set_xscale("log")
     for label, own in ((axes.set_xlabel, x), (axes.set_ylabel, y)):
         label(f"{own.name} [{own.unit}]" if own.unit else own.name, parse_math=False)

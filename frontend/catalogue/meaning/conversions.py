@@ -24,10 +24,8 @@ def usual_unit(role: str) -> u.UnitBase:
 
 def stated_unit(role: str, column: Column) -> u.UnitBase | None:
     """The unit that the user or the column itself states."""
-    stated = column.stated_unit
-    if not isinstance(stated, str):
-        return stated
-    if (unit := parse_unit(stated)) is None:
+    stated, unit = column.stated_unit, column.known_unit
+    if unit is None and isinstance(stated, str):
         raise InputError(
             f"Column {column.name!r} has the unknown unit {stated!r}. State another with "
             f"--column '{role}={column.stem}[UNIT]' (rename=).{_on_comoving(stated)}"

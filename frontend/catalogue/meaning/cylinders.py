@@ -9,7 +9,6 @@ from actionmix.catalogue.meaning.roles import AZIMUTHAL, Roles
 from actionmix.catalogue.meaning.uncertainties import find_uncertainty
 from actionmix.catalogue.names import POSITIONS, VELOCITIES
 from actionmix.models.errors import InputError
-from actionmix.units import parse_unit
 
 _NAMES = {
     "R": ("r", "rcyl", "rgc", "rgal", "rho", "radius"),
@@ -71,9 +70,8 @@ def _is_curvilinear(roles: Roles, found: dict[str, Column | None]) -> bool:
 
 def _angle_unit(column: Column, phi: np.ndarray, report: Report) -> u.UnitBase:
     """The stated unit, or the one in which the stars go round the axis."""
-    stated = column.stated_unit
-    unit = parse_unit(stated) if isinstance(stated, str) else stated
-    if unit is None and stated is None and not np.isnan(phi).all():
+    unit = column.known_unit
+    if column.stated_unit is None and not np.isnan(phi).all():
         if np.nanmax(np.abs(phi)) > 2 * np.pi + 0.01:
             unit = u.deg
         elif np.nanmax(phi) - np.nanmin(phi) > np.pi:

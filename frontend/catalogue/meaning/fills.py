@@ -14,17 +14,17 @@ _NINES = [
     for decimals in range(5)
     if whole > 1 or decimals > 1
 ]
-_OTHERS = [888, 8888, 9998, 32767, 32768, 65535, 2**31, *(10.0**n for n in range(3, 15))]
-_USUAL = np.array([*_NINES, *_OTHERS], dtype=np.float32)
-_HUGE = 1e15
+_HUGE = 1e15  # stands for every larger number too
+_MARKERS = [*_NINES, 888, 8888, 9998, 32767, 32768, 65535, 2**31, *np.logspace(3, 15, 13)]
+_USUAL = np.union1d(_MARKERS, np.array(_MARKERS, np.float32)).round(9)
 _FAR = 6  # robust standard deviations
 _MAY_LACK = ("vlos", "parallax", *MOTIONS)  # where surveys also write zero for a blank
 
 
 def is_usual_fill(values: np.ndarray) -> np.ndarray:
     """Which numbers are spelt as fill values are. Some may yet be measurements."""
-    sizes = np.minimum(np.abs(values), _HUGE).astype(np.float32)
-    return np.isin(sizes, _USUAL) | (sizes == np.float32(_HUGE))
+    sizes = np.minimum(np.abs(values), _HUGE).round(9)  # FITS may have scaled them from integers
+    return _USUAL.take(np.searchsorted(_USUAL, sizes), mode="clip") == sizes
 
 
 def without_fills(
@@ -87,7 +87,8 @@ def _evident(
     others = values[ordinary]
     if len(others) < FEW:
         if role in _MAY_LACK:
-            yield suspect & ((values <= -999) | (values >= 9999)) & (abs(values) != 1000)
+            usual = is_usual_fill(values) & (np.abs(values) != 1000)
+            yield usual & ((values <= -999) | (values >= 9999) | (usual.sum() >= FEW))
         return
     middle, (low, high) = np.median(others), (others.min(), others.max())
     spread = 1.48 * np.median(np.abs(others - middle)) or high - low or abs(middle)
@@ -121,10 +122,9 @@ def _is_too_neat(fill: float, others: np.ndarray, spread: float) -> bool:
     """Whether a measurement with as many decimals as the others would hardly ever be this."""
     steps = (10.0**-decimals for decimals in range(5))
     step = next((s for s in steps if np.allclose(others / s, np.round(others / s), 0, 0.02)), 1e-5)
-    is_off_grid = abs(fill / step - round(fill / step)) > 0.005
-    return bool(
-        abs(fill) > 9 and fill % 10 != 0 and (is_off_grid or len(others) * step < 1e-3 * spread)
-    )
+    is_off_grid = step > 1e-5 and abs(fill / step - round(fill / step)) > 0.05
+    is_rare = len(others) * step < 1e-3 * spread
+    return bool(abs(fill) > 9 and fill % 10 != 0 and (is_off_grid or is_rare))
 
 
 def _equal(values: np.ndarray, fill: float) -> np.ndarray:

@@ -17,7 +17,6 @@ from actionmix.catalogue.names import (
     role_of,
     words,
 )
-from actionmix.units import parse_unit
 
 _SPREAD = re.compile(
     f"{ERROR_WORD}|i?var|variance|rms|scatter|prec|precision|accuracy|delta|ci|cov"
@@ -29,7 +28,8 @@ _NOT_A_VALUE = re.compile(
     "broad|macro|micro|turb|disp|dispersion|mag|quality|source|ref|mjd|date|rot|esc|circ"
 )
 _SPEED = re.compile(
-    r"h?rv\w{0,7}|vel|velocity|velo|cz|v(?:los|r|rad|h|hel\w*|bary|[gl]sr\w?|grf|gal|sys|obs|mean|avg)"
+    r"h?rv\w{0,7}|vel|velocity|velo|cz|v(?:los|r|rad|h|hel\w*|bary|[gl]sr\w?|grf|gal|sys|obs|"
+    r"mean|avg)"
 )
 _MOTION = re.compile(
     r"(?:pm|mu|propermotion)(?:ra|dec?|alpha|delta|[adlbxyrtwne]|rad|tan|phi\d?|lon|lat|west|north|"
@@ -141,16 +141,12 @@ def _is_motion(column: Column, seen: Observations) -> bool:
     runs = ["".join(parts[i:j]) for j in range(len(parts) + 1) for i in range(j)]
     is_named = role_of(column.name) in MOTIONS or any(map(_MOTION.fullmatch, runs))
     is_named |= seen.kind == "projected" and bool(_ACROSS.fullmatch(column.key))
-    is_named = (is_named or _is_in(column, u.mas / u.yr)) and not column.key.endswith(
-        ("cor", "corr")
-    )
-    return is_named and _holds_values(column)
+    is_named |= _is_in(column, u.mas / u.yr)
+    return is_named and not column.key.endswith(("cor", "corr")) and _holds_values(column)
 
 
 def _is_in(column: Column, like: u.UnitBase) -> bool:
-    stated = column.stated_unit
-    unit = parse_unit(stated) if isinstance(stated, str) else stated
-    return unit is not None and unit.is_equivalent(like)
+    return column.known_unit is not None and column.known_unit.is_equivalent(like)
 
 
 def _holds_values(column: Column) -> bool:

@@ -23,7 +23,6 @@ from actionmix.catalogue.names import (
     split_name,
 )
 from actionmix.models.errors import InputError
-from actionmix.units import parse_unit
 
 _V_BAND = re.compile("V0?|(?i:v_?mag0?|mag_?v)")
 AZIMUTHAL = ("vphi", "vaz", "vazimuthal", "vtheta")
@@ -279,8 +278,7 @@ def _filled(column: Column) -> int:
 
 
 def _may_be_speed(column: Column) -> bool:
-    stated = column.stated_unit
-    unit = parse_unit(stated) if isinstance(stated, str) else stated
+    unit = column.known_unit
     return unit is None or unit.is_equivalent(u.km / u.s)
 
 

@@ -47,7 +47,7 @@ _COMOVING = re.compile(
     re.I,
 )
 _EQUINOX = re.compile(r"eq(?:uinox)?\W*([BJ]?)(1[89]\d\d|20\d\d)", re.I)
-_MODERN = re.compile(r"ICRS|(?<!\d)20\d\d(?!\d)", re.I)
+_MODERN = re.compile(r"ICRS|J20\d\d|(?<!\d)2000(?!\d)", re.I)
 _OLD = re.compile(r"([BJ])(1[89]\d[05])(?!\d)|FK4", re.I)
 _REST_FRAMES = {
     "heliocentric": r"helio|bary|hel\b",
@@ -94,12 +94,12 @@ class Remarks:
             is_described = mention.is_bracketed and topics[:1] == [column.key]
             if is_described or (mention.names(column) and mention.is_plain(names)):
                 is_offset = role in ("R", "x", "y") and mention.unit.is_equivalent(u.rad)
-                by_name |= {mention.unit} if fits or is_offset else set()
+                if fits or is_offset:
+                    by_name.add(mention.unit)
             elif fits and mention.is_plain(names):
                 is_label = "units" in mention.line.lower() and not usual.is_equivalent(u.rad)
-                by_kind |= (
-                    {mention.unit} if general & {*topics} or (is_label and not topics) else set()
-                )
+                if general & {*topics} or (is_label and not topics):
+                    by_kind.add(mention.unit)
         units = by_name or by_kind
         return units.pop() if len(units) == 1 else None
 
@@ -161,9 +161,8 @@ def _mentions_in(line: str) -> Iterator[_Mention]:
         if unit is not None:
             terms = re.findall(r"\w+", clause)
             parts = (words(term) if "unit" in term.lower() else [key(term)] for term in terms)
-            yield _Mention(
-                unit, [word for part in parts for word in part], line, clause.endswith(("(", "["))
-            )
+            subject = [word for part in parts for word in part]
+            yield _Mention(unit, subject, line, clause.endswith(("(", "[")))
 
 
 def _equinox_in(text: str, bare_years: bool = True) -> str | None:

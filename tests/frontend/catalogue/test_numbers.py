@@ -25,9 +25,15 @@ def test_fill_values_are_missing(field, name, fill):
     assert f"{name!r} is {fill:g} in 2 rows, from row 4" in stars.describe()
 
 
+def test_a_column_of_almost_nothing_but_fill_values(field):
+    stars = field.read(field.but(vlos=with_value(field["vlos"], slice(2, None), 999.9)))
+    assert np.isfinite(stars.observed[:, 5]).sum() == 2
+
+
 def test_a_plausible_number_is_a_fill_value_only_with_more_evidence(field):
     vlos = with_value(field["vlos"].round(1), 3, 99.9)
     assert field.read(field.but(vlos=vlos)).observed[3, 5] == 99.9
+    assert field.read(field.but(vlos=with_value(vlos, 3, 99.000001))).warnings == []
     without_error = field.but(vlos=vlos, vlos_err=with_value(field["vlos_err"], 3, np.nan))
     assert np.isnan(field.read(without_error).observed[3, 5])
     zeros = field.but(vlos=with_value(vlos, slice(8), 0))
