@@ -33,7 +33,7 @@ from actionmix.models.parameters import (
 from actionmix.models.potentials.base import Potential
 from actionmix.models.potentials.registry import finder_of
 from actionmix.models.problem import Problem
-from actionmix.models.selection import Survey, make_selection
+from actionmix.models.selection import Selection, SkySelection, Survey, make_selection
 
 NODES = 128
 _OUTLIERS_DRAWN = 2**15
@@ -94,11 +94,10 @@ def make_problem(
     typical = nominal if measurements is None else measurements.typical_points()
 
     membership = membership or Membership.from_probabilities(np.ones((len(observed), 1)))
+    contaminants = OutlierDensity.around(typical)
     if member_probability is not None:
-        wide = make_measurements(observed, covariance, frame, OutlierDensity.WIDTH)
-        density = _log_outlier_density(nominal, wide, typical, survey)
         chances = jax.device_put(np.asarray(member_probability, float))
-        membership = replace(membership, member_probability=chances, log_outlier_density=density)
+        membership = replace(membership, member_probability=chances)
     typical, estimates = remove_motion(typical, observed, covariance) if systemic else (typical, {})
     radius, speed = scales.typical_radius_and_speed(typical)
 
@@ -143,7 +142,14 @@ def make_problem(
     selection = None
     if survey is not None:
         _check_survey(survey, finder, df_prior)
-        selection = make_selection(survey, nominal, measurements, selection_refinement)
+        rotating = df_prior.coordinates.geometry == "axisymmetric"
+        selection = make_selection(survey, nominal, measurements, selection_refinement, rotating)
+    if member_probability is not None:
+        wide = make_measurements(observed, covariance, frame, OutlierDensity.WIDTH)
+        drawn, weights = _nodes(nominal, wide, NODES)
+        logs = logsumexp(contaminants.log_prob(drawn) + weights, 1)
+        logs -= np.log(_selected_share(contaminants, survey, selection))
+        membership = replace(membership, log_outlier_density=logs)
 
     problem = Problem(
         jax.device_put(points),
@@ -199,17 +205,18 @@ def _nodes(
     return np.swapaxes(points, 0, 1), np.asarray(log_weights).T - np.log(count)
 
 
-def _log_outlier_density(
-    nominal: np.ndarray, wide: Measurements | None, typical: np.ndarray, survey: Survey | None
-) -> jax.Array:
+def _selected_share(
+    contaminants: OutlierDensity, survey: Survey | None, selection: Selection | SkySelection | None
+) -> float:
     """Like a blob, the contaminants' density is divided by the share that the survey would see."""
-    density, (points, log_weights) = OutlierDensity.around(typical), _nodes(nominal, wide, NODES)
-    logs = logsumexp(density.log_prob(points) + log_weights, 1)
-    if survey is not None and typical.shape[1] == 6:  # other dimensions are refused later
-        drawn = density.sample(np.random.default_rng(0), _OUTLIERS_DRAWN)
-        seen = np.asarray(survey(drawn))
-        logs -= np.log(max(seen.mean(), 1 / _OUTLIERS_DRAWN))
-    return jax.device_put(logs)
+    if survey is None or selection is None:
+        return 1.0
+    if isinstance(selection, SkySelection):
+        return float(selection.outlier_share)
+    drawn = contaminants.sample(np.random.default_rng(0), _OUTLIERS_DRAWN)
+    share = max(np.asarray(survey(drawn)).mean(), 1 / _OUTLIERS_DRAWN)
+    # The stars' own chances are in units of the peak. Released selections in space leave that out.
+    return share / float(selection.peak) if survey.by_distance or drawn.shape[1] < 6 else share
 
 
 def _split(points: np.ndarray, membership: Membership) -> list[np.ndarray]:
@@ -221,10 +228,25 @@ def _split(points: np.ndarray, membership: Membership) -> list[np.ndarray]:
 
 
 def _check_survey(survey: Survey, finder: ActionFinder, df: DFPrior) -> None:
-    if df.coordinates.geometry in ("line", "plane") or not isinstance(finder, SphericalFinder):
-        raise InputError("A selection needs three dimensions and a spherical potential.")
-    if df.coordinates.geometry == "axisymmetric" and (survey.function or df.name == "paper"):
+    if not isinstance(finder, SphericalFinder):
+        raise InputError("A selection needs a spherical potential, or a symmetric well on a line.")
+    geometry = df.coordinates.geometry
+    if (survey.conditioned or survey.by_distance) and (
+        survey.sun is None or geometry in ("line", "plane")
+    ):
+        raise InputError("Directions and distances need the survey's sun, and three dimensions.")
+    if survey.conditioned and survey.function:
+        raise InputError(
+            "`condition_on` takes the place of a footprint, so it cannot take `selection`: drop "
+            "one. Give the survey's depth with `distance_range` or `distance_completeness`."
+        )
+    if geometry == "axisymmetric" and (survey.function or df.name == "paper"):
         raise InputError(
             "A DF of three actions can take only a radial selection, and only with the adaptive "
             "prior: add `symmetry=spherical`."
+        )
+    if geometry == "axisymmetric" and survey.by_distance and not survey.conditioned:
+        raise InputError(
+            "A DF of three actions can take a selection in distance only along the stars' own "
+            "lines of sight: add `condition_on=sky`, or `symmetry=spherical`."
         )

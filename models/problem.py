@@ -20,7 +20,14 @@ from actionmix.models.observations.membership import Membership
 from actionmix.models.observations.systemic import at_rest, by_axis
 from actionmix.models.parameters import ALPHA, Part, Roster, Values
 from actionmix.models.potentials.base import Potential
-from actionmix.models.selection import Nodes, Selection, log_selected_shares
+from actionmix.models.selection import (
+    Nodes,
+    Selection,
+    SkyNodes,
+    SkySelection,
+    log_selected_shares,
+    take_census,
+)
 
 _STATIC = {"static": True}
 
@@ -54,7 +61,7 @@ class Problem:
     roster: Roster = field(metadata=_STATIC)
     finder: ActionFinder = field(metadata=_STATIC)
     measurements: Measurements | None = None
-    selection: Selection | None = None
+    selection: Selection | SkySelection | None = None
     potential: Potential | None = field(default=None, metadata=_STATIC)
     """None where the user gives the actions instead."""
     located: Located | None = None
@@ -74,6 +81,11 @@ class Problem:
     def reflected(self) -> blobs.Reflected:
         """Which blob coordinates are mirrored."""
         return self.df.coordinates.reflected
+
+    @property
+    def conditioned(self) -> bool:
+        """Whether each star's direction from the Sun is taken as given."""
+        return isinstance(self.selection, SkySelection)
 
     @property
     def free(self) -> tuple[str, ...]:
@@ -131,18 +143,42 @@ class Problem:
         log_factor = jnp.where(bound, log_factor, IMPOSSIBLE).reshape(log_weights.shape)
         return Located(u.reshape(*log_weights.shape, -1), log_factor + log_weights)
 
-    def selection_nodes(self, values: Values) -> Nodes | None:
+    def selection_nodes(self, values: Values) -> Nodes | SkyNodes | None:
         """The selection's orbits in this potential."""
         if self.selection is None or self.potential is None:
             return None
         return self.selection.nodes(self.potential, values, self.df.coordinates)
 
-    def complete_mixture(self, mixture: Mixture, nodes: Nodes | None) -> Mixture:
+    def complete_mixture(self, mixture: Mixture, nodes: Nodes | SkyNodes | None) -> Mixture:
         """Divide each weight, a share of the observed stars, by its blob's selected share."""
         if nodes is None:
             return mixture
-        shares = log_selected_shares(nodes, *mixture[1:], self.reflected)
+        if isinstance(nodes, SkyNodes):
+            shares = take_census(nodes, *mixture[1:], self.reflected).log_shares
+        else:
+            shares = log_selected_shares(nodes, *mixture[1:], self.reflected)
         return mixture._replace(log_weights=mixture.log_weights - shares)
+
+    def line_counts(self, mixture: Mixture, nodes: Nodes | SkyNodes | None) -> Array | None:
+        """If `conditioned`, each population's count on each line of sight (population, N).
+
+        Any weight that is left over for blobs without stars is spread on the sky like the rest.
+        """
+        if not (isinstance(self.selection, SkySelection) and isinstance(nodes, SkyNodes)):
+            return None
+        census = take_census(nodes, *mixture[1:], self.reflected)
+        return census.along(self.selection.lines, nodes, jax.nn.log_softmax(mixture.log_weights))
+
+    def prior_shares(self, values: Values) -> tuple[Array, Array]:
+        """`Membership.prior_shares`."""
+        return self.membership.prior_shares(self.roster.view(Part.MEMBERSHIP, values))
+
+    def log_line_totals(self, values: Values, counts: Array | None) -> Array:
+        """From `line_counts` to ln Z_i, which divides each star's likelihood; else zeros."""
+        if counts is None or not isinstance(self.selection, SkySelection):
+            return jnp.zeros(len(self))
+        members, outliers = self.prior_shares(values)
+        return jnp.log((members * counts).sum(0) + outliers * self.selection.outlier_counts)
 
     def log_densities(self, forms: Array, located: Located) -> Array:
         """ln(weight f) at located points for each population; shape (population, ...)."""
@@ -176,11 +212,12 @@ class Problem:
         return blobs.log_column_sums(self.log_terms(values, densities))
 
     def log_likelihood_terms(self, values: Values, mixture: Mixture) -> Array:
-        """`log_terms` with each star's errors integrated over its nodes."""
-        mixture = self.complete_mixture(mixture, self.selection_nodes(values))
+        """`log_terms` with each star's errors integrated over its nodes, and over its Z_i."""
+        nodes = self.selection_nodes(values)
+        forms = blobs.quadratic_forms(self.complete_mixture(mixture, nodes))
         located = self.located or self.locate(values, self.points, self.log_weights)
-        densities = self.log_densities(blobs.quadratic_forms(mixture), located)
-        return self.log_terms(values, jax.nn.logsumexp(densities, -1))
+        terms = self.log_terms(values, jax.nn.logsumexp(self.log_densities(forms, located), -1))
+        return terms - self.log_line_totals(values, self.line_counts(mixture, nodes))
 
     def log_likelihoods(self, values: Values, mixture: Mixture) -> Array:
         """ln pr(star | potential, DF) for each star; minus infinity if it is unbound."""

@@ -12,7 +12,7 @@ from actionmix.models.df import blobs
 from actionmix.models.df.blobs import Mixture
 from actionmix.models.parameters import Values
 from actionmix.models.problem import Problem
-from actionmix.models.selection import Selection
+from actionmix.models.selection import Selection, SkySelection
 
 
 def with_fastest_finder(problem: Problem, values: Values) -> Problem:
@@ -59,19 +59,21 @@ def poorly_integrated(problem: Problem, values: Values, mixture: Mixture) -> flo
 
 @jax.jit
 def normaliser_scatter(
-    problem: Problem, finer: Selection, values: Values, mixtures: Mixture
+    problem: Problem, finer: Selection | SkySelection, values: Values, mixtures: Mixture
 ) -> Array:
     """The scatter over posterior draws of what a finer normaliser adds to the log likelihood."""
 
     def change(draw: tuple[Values, Mixture]) -> Array:
         values, mixture = {**problem.fixed, **draw[0]}, draw[1]
-        coarse, fine = (
-            way.complete_mixture(mixture, way.selection_nodes(values)).log_weights
-            for way in (problem, replace(problem, selection=finer))
-        )
         stars = jnp.exp(problem.membership.log_known).sum(1, keepdims=True) * jnp.exp(
             mixture.log_weights
         )
-        return (stars * (fine - coarse)).sum()
+
+        def log_likelihood(way: Problem) -> Array:
+            nodes = way.selection_nodes(values)
+            totals = way.log_line_totals(values, way.line_counts(mixture, nodes))
+            return (stars * way.complete_mixture(mixture, nodes).log_weights).sum() - totals.sum()
+
+        return log_likelihood(replace(problem, selection=finer)) - log_likelihood(problem)
 
     return jax.lax.map(change, (values, mixtures)).std()

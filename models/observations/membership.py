@@ -69,22 +69,34 @@ class Membership:
             shares, unexplained = self._trait_terms(self.trait, values)
         if self.member_probability is None or self.log_outlier_density is None:
             return shares, None
-        fitted = 1 - values.get(OUTLIER_FRACTION, 0.0)
-        known = ~jnp.isnan(self.member_probability)
-        member = jnp.where(known, jnp.nan_to_num(self.member_probability), fitted)
+        member = self._member_chances(self.member_probability, values)
         outlier = _safe_log(1 - member) + self.log_outlier_density + unexplained
         return shares + _safe_log(member), outlier
 
-    def _trait_terms(self, trait: Array, values: Values) -> tuple[Array, Array]:
-        def stacked(name: str, count: int) -> Array:
-            return jnp.array([values[f"{name}_{index + 1}"] for index in range(count)])
+    def prior_shares(self, values: Values) -> tuple[Array, Array]:
+        """Those of the populations (population, N) and of outliers, before a trait is seen."""
+        logs = self.log_known if self.trait is None else self._log_fitted_shares(values)
+        member = jnp.ones(self.log_known.shape[1])
+        if self.member_probability is not None:
+            member = self._member_chances(self.member_probability, values)
+        return member * jnp.exp(logs), 1 - member
 
+    @staticmethod
+    def _member_chances(given: Array, values: Values) -> Array:
+        fitted = 1 - values.get(OUTLIER_FRACTION, 0.0)
+        return jnp.where(~jnp.isnan(given), jnp.nan_to_num(given), fitted)
+
+    def _log_fitted_shares(self, values: Values) -> Array:
+        sticks = _stacked(values, "share", len(self.log_known) - 1)
+        return stick_log_weights(jnp.log(sticks), jnp.log1p(-sticks))[:, None]
+
+    def _trait_terms(self, trait: Array, values: Values) -> tuple[Array, Array]:
         count, known, filled = len(self.log_known), ~jnp.isnan(trait), jnp.nan_to_num(trait)
-        means, sticks = stacked("trait_mean", count), stacked("share", count - 1)
-        widths = jnp.hypot(stacked("trait_sd", count)[:, None], jnp.asarray(self.trait_error))
+        means, widths = _stacked(values, "trait_mean", count), _stacked(values, "trait_sd", count)
+        widths = jnp.hypot(widths[:, None], jnp.asarray(self.trait_error))
         fit = jnp.where(known, norm.logpdf(filled, means[:, None], widths), 0.0)
         order = jnp.where((jnp.diff(means) > 0).all(), 0.0, IMPOSSIBLE)
-        shares = fit + stick_log_weights(jnp.log(sticks), jnp.log1p(-sticks))[:, None] + order
+        shares = fit + self._log_fitted_shares(values) + order
         broad = norm.logpdf(filled, jnp.nanmean(trait), 2 * jnp.nanstd(trait))
         return shares, jnp.where(known, broad, 0.0) + order
 
@@ -122,6 +134,10 @@ class OutlierDensity:
         speeds = self.speed * np.sqrt(4 / rng.chisquare(4, (count, 1)))
         return np.hstack([positions, self.velocity + speeds * normals[1]])
 
+    def share_within(self, log_radii: np.ndarray) -> np.ndarray:
+        """The cumulative distribution of ln r."""
+        return t.cdf(log_radii, 4, self.log_radius, self.log_radius_width)
+
     def log_prob(self, points: np.ndarray) -> np.ndarray:
         """The log density at Cartesian points (..., 2d)."""
         positions, velocities = np.split(points, 2, axis=-1)
@@ -130,6 +146,10 @@ class OutlierDensity:
         motion = multivariate_t(self.velocity, self.speed**2, df=4).logpdf(velocities)
         radial = t.logpdf(logs, 4, self.log_radius, self.log_radius_width)
         return radial - shell + np.reshape(motion, logs.shape)
+
+
+def _stacked(values: Values, name: str, count: int) -> Array:
+    return jnp.array([values[f"{name}_{index + 1}"] for index in range(count)])
 
 
 def _safe_log(x: Array) -> Array:

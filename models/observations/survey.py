@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 
@@ -15,30 +16,53 @@ class Survey:
     Each acts on the coordinates as observed, errors included.
 
     Attributes:
-        radial_range: (inner, outer) radius of a sharp cut.
+        radial_range: (inner, outer) radius of a sharp cut; on a line the radius is |x|.
         completeness: a smooth JAX function of one radius.
-        function: a JAX function of one star's position (3,) and velocity (3,).
+        function: a JAX function of one star's position (d,) and velocity (d,).
         projected: whether radii are measured in the x-y plane.
+        sun: the observer's position, which the remaining parts need.
+        distance_range: (nearest, furthest) distance from there, a sharp cut.
+        distance_completeness: a smooth JAX function of one such distance.
+        conditioned: whether there is also an unknown factor that depends on the direction from
+            the Sun alone. Each star's direction is then taken as given.
     """
 
     radial_range: tuple[float, float] | None = None
     completeness: Callable[[Array], Any] | None = None
     function: Callable[[Array, Array], Any] | None = None
     projected: bool = False
+    sun: tuple[float, ...] | None = None
+    distance_range: tuple[float, float] | None = None
+    distance_completeness: Callable[[Array], Any] | None = None
+    conditioned: bool = False
 
-    def radius(self, points: Any) -> Any:
+    @property
+    def by_distance(self) -> bool:
+        """Whether the distance from the Sun matters."""
+        return self.distance_range is not None or self.distance_completeness is not None
+
+    def radius(self, positions: Any) -> Any:
         """The radius that the cut and the completeness see."""
-        return (points[..., : 2 if self.projected else 3] ** 2).sum(-1) ** 0.5
+        return (positions[..., : 2 if self.projected else 3] ** 2).sum(-1) ** 0.5
+
+    def distance(self, positions: Any) -> Any:
+        """From the Sun."""
+        return ((positions - np.array(self.sun)) ** 2).sum(-1) ** 0.5
 
     def __call__(self, points: Any) -> Array:
-        """S at Cartesian points (..., 6)."""
-        radius = self.radius(jnp.asarray(points))
-        chance = jnp.ones_like(radius)
-        if self.radial_range is not None:
-            chance *= (radius >= self.radial_range[0]) & (radius <= self.radial_range[1])
-        if self.completeness is not None:
-            chance *= jnp.vectorize(self.completeness)(radius)
+        """S at Cartesian points (..., 2d)."""
+        positions, velocities = jnp.split(jnp.asarray(points), 2, -1)
+        chance = _part(self.radius(positions), self.radial_range, self.completeness)
+        if self.by_distance:
+            distance = self.distance(positions)
+            chance *= _part(distance, self.distance_range, self.distance_completeness)
         if self.function is not None:
-            vectorised = jnp.vectorize(self.function, signature="(d),(d)->()")
-            chance *= vectorised(points[..., :3], points[..., 3:])
+            chance *= jnp.vectorize(self.function, signature="(d),(d)->()")(positions, velocities)
         return chance
+
+
+def _part(length: Array, span: tuple[float, float] | None, smooth: Callable | None) -> Array:
+    chance = jnp.ones_like(length)
+    if span is not None:
+        chance *= (length >= span[0]) & (length <= span[1])
+    return chance if smooth is None else chance * jnp.vectorize(smooth)(length)

@@ -21,46 +21,74 @@ SPEEDS, ANGLES = 24, 9
 """The size of the velocity grid on which a selection that depends on velocity is averaged."""
 
 
-class SphericalAverage:
-    """S_eff(r, v): the survey's S averaged over orientation and over measurement errors.
+class Lenders:
+    """A point borrows its errors from a star of the catalogue at a similar distance."""
 
-    A point borrows its errors from a star of the catalogue at a similar distance.
-    """
+    def __init__(self, positions: np.ndarray, observer: Any) -> None:
+        self._observer = observer
+        self._order = np.argsort(self.log_distance(positions))
+        distances = self.log_distance(positions)[self._order]
+        self._halfway = (distances[1:] + distances[:-1]) / 2
+
+    def __call__(self, log_distance: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
+        """The stars' indices."""
+        return self._order[np.searchsorted(self._halfway, log_distance + 0.3 * (uniforms - 0.5))]
+
+    def log_distance(self, positions: np.ndarray) -> np.ndarray:
+        """From the observer."""
+        return np.log(np.maximum(np.linalg.norm(positions - self._observer, axis=1), 1e-30))
+
+
+class SphericalAverage:
+    """S_eff(r, v): the survey's S averaged over orientation and over measurement errors."""
 
     def __init__(self, survey: Survey, stars: np.ndarray, errors: Measurements | None) -> None:
-        self.survey, self.errors = survey, errors
-        self._chance = pin(survey, np.ones((2, 6)))
+        self.survey, self.errors, self.dimensions = survey, errors, stars.shape[1] // 2
+        self._chance = pin(survey, np.ones((2, stars.shape[1])))
         self.frame = None if errors is None else errors.frame
         cube = qmc.Sobol(10, rng=np.random.default_rng(0)).random(_DIRECTIONS)
-        azimuth, spin = 2 * np.pi * cube[:, 1:3].T
-        angles = np.stack([azimuth, np.arcsin(2 * cube[:, 0] - 1), spin], 1)
-        self.outward, self.across = Rotation.from_euler("ZYX", angles).as_matrix().T[:2].mT
-        self.normals = ndtri(np.clip(cube[:, 3:9], 1e-9, 1 - 1e-9))[:, [1, 2, 0, 3, 4, 5]]
-        self.jitter = 0.3 * (cube[:, 9] - 0.5)
-        self._by_distance = np.argsort(self._log_distance(stars))
-        distances = self._log_distance(stars)[self._by_distance]
-        self._halfway = (distances[1:] + distances[:-1]) / 2
+        self.outward, self.across, self.weights = _orientations(cube, self.dimensions, survey.sun)
+        normals = ndtri(np.clip(cube[:, 3:9], 1e-9, 1 - 1e-9))[:, [1, 2, 0, 3, 4, 5]]
+        self.normals, self.jitter = normals[:, : stars.shape[1]], cube[:, 9]
+        observer = 0.0 if self.frame is None else np.asarray(self.frame.sun_position)
+        self._lenders = Lenders(stars[:, : self.dimensions], observer)
 
     def __call__(self, r: Any, v_r: Any, v_t: Any, directions: int | None = None) -> np.ndarray:
         """The average at one radius, for each of the velocities (v_r, v_t)."""
         # A footprint has edges in direction, which take more points than errors do.
-        directions = directions or _DIRECTIONS // (1 if self.survey.function else 4)
+        edged = self.survey.function or self.survey.by_distance
+        directions = directions or _DIRECTIONS // (1 if edged else 4)
         outward, across = self.outward[:directions], self.across[:directions]
         velocities = np.multiply.outer(v_r, outward) + np.multiply.outer(v_t, across)
         points = np.concatenate(np.broadcast_arrays(r * outward, velocities), -1)
-        noise = np.zeros((directions, 6))
+        noise = np.zeros((directions, points.shape[-1]))
         if self.errors is not None:
-            here = self._log_distance(r * outward) + self.jitter[:directions]
-            lenders = self._by_distance[np.searchsorted(self._halfway, here)]
-            roots = np.asarray(self.errors.error_root)[lenders]
+            here = self._lenders.log_distance(r * outward)
+            roots = np.asarray(self.errors.error_root)[
+                self._lenders(here, self.jitter[:directions])
+            ]
             noise = np.einsum("nij,nj->ni", roots, self.normals[:directions])
-        return np.asarray(_observe(self._chance, self.frame, points, noise)).mean(-1)
+        chances = np.asarray(_observe(self._chance, self.frame, points, noise))
+        return (chances * self.weights[:directions]).mean(-1)
 
-    def _log_distance(self, points: np.ndarray) -> np.ndarray:
-        offsets = points[:, :3] - (
-            0.0 if self.frame is None else np.asarray(self.frame.sun_position)
-        )
-        return np.log(np.maximum(np.linalg.norm(offsets, axis=1), 1e-30))
+
+def _orientations(
+    cube: np.ndarray, dimensions: int, sun: tuple[float, ...] | None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Unit vectors outwards and across, and their weights. They crowd around any Sun."""
+    height, (azimuth, spin), weights = cube[:, 0], 2 * np.pi * cube[:, 1:3].T, np.ones(len(cube))
+    if dimensions == 1:
+        return np.sign(height - 0.5)[:, None], np.zeros((len(cube), 1)), weights
+    if dimensions == 2:
+        cos, sin = np.cos(azimuth), np.sin(azimuth)
+        return np.stack([cos, sin], 1), np.stack([-sin, cos], 1), weights
+    if crowded := sun is not None and any(sun):
+        height, weights = height**2, 2 * height
+    turns = Rotation.from_euler("ZYX", np.stack([azimuth, np.arcsin(2 * height - 1), spin], 1))
+    if crowded:
+        turns = Rotation.align_vectors(sun, [0, 0, 1])[0] * turns
+    outward, across = turns.as_matrix().T[:2].mT
+    return outward, across, weights
 
 
 @partial(jax.jit, static_argnums=0)

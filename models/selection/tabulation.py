@@ -1,4 +1,4 @@
-"""From a survey and its stars to the arrays of a `Selection`."""
+"""From a survey and its stars to the arrays of its selection."""
 
 from dataclasses import replace
 
@@ -10,10 +10,14 @@ from actionmix.models.errors import InputError
 from actionmix.models.observations.measurement import Measurements
 from actionmix.models.observations.survey import Survey
 from actionmix.models.selection.completeness import ANGLES, SPEEDS, SphericalAverage
+from actionmix.models.selection.conditioning import SkySelection
 from actionmix.models.selection.normaliser import Selection
-from actionmix.models.selection.orbit_grid import REACH, orbit_grid
+from actionmix.models.selection.orbit_grid import REACH, grid_span, orbit_grid
+from actionmix.models.selection.orbits import PHASES, cosine_interpolation
+from actionmix.models.selection.reference import make_sky_selection
+from actionmix.models.selection.sightlines import Sightlines
 
-_PHASES, _CELLS, _RADII = 16, 256, 160
+_CELLS, _RADII = 256, 160
 _NEAR_EDGE = np.geomspace(1e-6, 0.5, 16)
 
 
@@ -22,38 +26,41 @@ def make_selection(
     stars: np.ndarray,
     errors: Measurements | None = None,
     refinement: float = 1.0,
-) -> Selection:
-    """Tabulate a survey, given its stars' measured Cartesian coordinates (N, 6), NaN if missing.
+    rotating: bool = False,
+) -> Selection | SkySelection:
+    """Tabulate a survey, given its stars' measured Cartesian coordinates (N, 2d), NaN if missing.
 
-    `refinement` multiplies the number of nodes along every axis.
+    `refinement` multiplies the number of nodes along every axis. `rotating` says that the DF has
+    three actions.
     """
     at_stars = _chance_of_stars(survey, stars)
-    typical = stars if errors is None else errors.typical_points()
-    radii = np.maximum(np.linalg.norm(typical[:, :3], axis=1), 1e-30)
-    inner, outer = np.quantile(radii, [0.002, 0.998]) * [0.9, 1.1]
-    cuts = [cut for cut in survey.radial_range or () if inner / 3 < cut < 3 * outer]
-    # A cut near the innermost or outermost stars takes their place as the edge of a panel.
-    inner = next((cut for cut in cuts if 0.7 < cut / inner < 1.12), inner)
-    outer = next((cut for cut in reversed(cuts) if 0.7 < outer / cut < 1.12), outer)
+    typical, d = stars if errors is None else errors.typical_points(), stars.shape[1] // 2
+    if survey.conditioned:
+        lines = Sightlines(survey, typical, errors)
+        return make_sky_selection(lines, typical, at_stars, rotating, refinement)
+    radii = np.maximum(np.linalg.norm(typical[:, :d], axis=1), 1e-30)
+    (inner, outer), cuts = grid_span(radii, survey.radial_range)
 
     coarse = np.linspace(np.log(inner) - 3, np.log(outer) + 3, int(_RADII * refinement))
     near_cuts = np.add.outer(np.log(cuts), [*_NEAR_EDGE, *-_NEAR_EDGE]).ravel()
     knots = np.unique([np.log(inner) - 40, *coarse, *near_cuts, *(np.log([inner, outer]) + REACH)])
     average = SphericalAverage(survey, typical, errors)
-    speed = float(np.median(np.linalg.norm(typical[:, 3:], axis=1)))
+    speed = float(np.median(np.linalg.norm(typical[:, d:], axis=1)))
     by_velocity = _velocity_table(average, np.exp(coarse[::2]), speed)
     if by_velocity is None:
         by_radius = np.array([average(r, 0.6 * speed, 0.8 * speed) for r in np.exp(knots)])
     else:
-        by_radius = np.array([average(r, *_velocities(speed), 128).mean() for r in np.exp(knots)])
+        velocities = _velocities(speed, d)
+        by_radius = np.array([average(r, *velocities, 128).mean() for r in np.exp(knots)])
 
-    order, peak = int(_PHASES * refinement), by_radius.max()
+    order, peak = int(PHASES * refinement), by_radius.max()
     seen = np.flatnonzero(by_radius > 1e-5 * peak)
     visible = np.exp(knots[np.clip([seen[0] - 1, seen[-1] + 1], 0, len(knots) - 1)])
-    grid = orbit_grid((inner, outer), tuple(visible), cuts, refinement)
+    grid = orbit_grid((inner, outer), tuple(visible), cuts, refinement, d)
     arrays = [
         np.log(at_stars / peak),
-        *grid,
+        peak,
+        grid,
         _phase_weights(grid.ends, knots, by_radius / peak, order),
     ]
     if by_velocity is not None:
@@ -76,11 +83,13 @@ def _chance_of_stars(survey: Survey, stars: np.ndarray) -> np.ndarray:
     return chances[0]
 
 
-def _velocities(scale: float) -> tuple[np.ndarray, np.ndarray]:
-    """(v_r, v_t) with both signs of v_r: shape (2, speed, angle)."""
+def _velocities(scale: float, dimensions: int) -> tuple[np.ndarray, np.ndarray]:
+    """(v_r, v_t) with both signs of v_r: shape (2, speed, angle). A plane has both of v_t too."""
     fraction = (np.arange(SPEEDS)[:, None] + 0.5) / SPEEDS
     speeds, cosines = scale * fraction / (1 - fraction), np.linspace(0, 1, ANGLES)
     v_r, v_t = speeds * cosines, speeds * np.sqrt(1 - cosines**2)
+    if dimensions == 2:
+        v_r, v_t = np.hstack([v_r, v_r]), np.hstack([v_t, -v_t])
     return np.stack([v_r, -v_r]), np.stack([v_t, v_t])
 
 
@@ -90,7 +99,7 @@ def _velocity_table(
     """S over its mean at each radius, or None if the survey ignores velocities."""
     if average.survey.function is None:
         return None
-    velocities = _velocities(speed)
+    velocities = _velocities(speed, average.dimensions)
     if all(np.ptp(average(r, *velocities, 32)) == 0 for r in radii[::4]):
         return None
     table = np.array([average(r, *velocities, 512).mean(0) for r in radii])
@@ -107,6 +116,4 @@ def _phase_weights(
     log_r = np.log(radius_at(ends, np.linspace(0, np.pi, _CELLS + 1)[:, None])[0])
     running = np.append(0.0, np.cumsum(np.diff(knots) * (chance[1:] + chance[:-1]) / 2))
     cells = np.diff(np.interp(log_r, knots, running), axis=0) / np.diff(log_r, axis=0)
-    modes = np.arange(1, order)
-    cardinal = 1 + 2 * np.cos(midpoints(order) * modes) @ np.cos(midpoints(_CELLS) * modes).T
-    return cardinal @ cells / _CELLS
+    return cosine_interpolation(order, _CELLS) @ cells / _CELLS
