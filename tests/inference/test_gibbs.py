@@ -91,8 +91,11 @@ def test_langevin_steps_under_a_selection_match_importance_sampling():
     lifted = np.insert(u, 0, 1, axis=1)
     moments = blobs.Moments.from_sums(jnp.asarray(lifted.T @ lifted)[None, None])
 
+    def log_normaliser(*blob):
+        return 8 * log_selected_shares(nodes, *blob, (False, True))
+
     def step(mixture, key):
-        mixture = walk_blobs(key, df, spread, mixture, moments, nodes)
+        mixture, _ = walk_blobs(key, df, spread, mixture, moments, log_normaliser)
         return mixture, jnp.append(mixture.centres, jnp.log(jnp.diag(mixture.precisions[0, 0])))
 
     start = blobs.Mixture(jnp.zeros((1, 1)), jnp.zeros((1, 1, 2)), jnp.eye(2)[None, None])

@@ -28,7 +28,8 @@ class GibbsKernel(Kernel):
         return sweep.step(problem, state)
 
     def read(self, problem: Problem, state: sweep.State) -> Reading:
-        return Reading(state.values, state.mixture, state.spread, state.log_terms, {})
+        rates = {f"acceptance_{move}": rate for move, rate in state.rates.items()}
+        return Reading(state.values, state.mixture, state.spread, state.log_terms, rates)
 
     def true_points(self, state: sweep.State) -> Array:
         return state.stars.points

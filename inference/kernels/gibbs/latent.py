@@ -40,12 +40,12 @@ def init(
 
 def move(
     key: Array, problem: Problem, values: Values, forms: Array, stars: Stars, densities: Array
-) -> tuple[Stars, Array]:
+) -> tuple[Stars, Array, Array]:
     """Offer each star several new points at once, and choose among them and its present one.
 
     Present and offered normals scatter alike about one hub, which leaves their Gaussian prior
     unchanged; so the choice goes by likelihood alone. A reach of 1 gives independent offers, and
-    a short one lets a star move within a thin blob.
+    a short one lets a star move within a thin blob. Also returns the share that moved.
     """
     assert problem.measurements is not None
     assert stars.normals is not None
@@ -74,6 +74,5 @@ def move(
             old = jnp.where(jnp.expand_dims(chosen == index, range(1, old.ndim)), offer, old)
         return old
 
-    return jax.tree.map(choose, stars, offered), choose(
-        densities.T, jnp.moveaxis(proposed, 0, -1)
-    ).T
+    densities = choose(densities.T, jnp.moveaxis(proposed, 0, -1)).T
+    return jax.tree.map(choose, stars, offered), densities, (chosen < offers).mean(dtype=float)

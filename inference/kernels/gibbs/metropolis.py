@@ -54,8 +54,11 @@ def run(
     current: tuple[Array, Any],
     schedule: Schedule,
     steps: int,
-) -> tuple[Walker, tuple[Array, Any]]:
-    """Take some steps. `log_density` also returns a by-product, which travels with its value."""
+) -> tuple[Walker, tuple[Array, Any], Array]:
+    """Take some steps, and say what share were accepted.
+
+    `log_density` also returns a by-product, which travels with its value.
+    """
     d = len(walker.position)
     normal_key, uniform_key = jax.random.split(key)
     normals = jax.random.normal(normal_key, (steps, d + _FREEDOM))
@@ -72,7 +75,7 @@ def run(
         distance2 = ((whiten @ (position - jump_centre)) ** 2).sum()
         return -(_FREEDOM + d) / 2 * jnp.log1p(distance2 / _FREEDOM)
 
-    def step(carry: tuple, inputs: tuple) -> tuple[tuple, None]:
+    def step(carry: tuple, inputs: tuple) -> tuple[tuple, Array]:
         (walker, current), (index, normal, threshold) = carry, inputs
         tried_out = adapting & (schedule.sweep % 5 == 0)
         settled = 2 * schedule.sweep > schedule.warmup
@@ -94,9 +97,11 @@ def run(
         accept = schedule.holding | (threshold < chance)
         walker = walker._replace(position=jnp.where(accept, position, walker.position))
         learnt = _learn(walker, jump, chance)
-        return (_select(adapting, learnt, walker), _select(accept, proposed, current)), None
+        return (_select(adapting, learnt, walker), _select(accept, proposed, current)), accept
 
-    return jax.lax.scan(step, (walker, current), (jnp.arange(steps), normals, thresholds))[0]
+    inputs = jnp.arange(steps), normals, thresholds
+    (walker, current), accepted = jax.lax.scan(step, (walker, current), inputs)
+    return walker, current, accepted.mean(dtype=float)
 
 
 def _learn(walker: Walker, jump: Array, chance: Array) -> Walker:

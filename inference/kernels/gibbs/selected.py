@@ -1,5 +1,7 @@
 """Blob updates under a selection function, whose normaliser is not conjugate."""
 
+from collections.abc import Callable
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -8,7 +10,6 @@ from jax import Array
 from actionmix.models.df.blobs import Mixture, Moments, outer
 from actionmix.models.df.priors import DFPrior
 from actionmix.models.numerics.wishart import log_wishart_kernel
-from actionmix.models.selection import Nodes, log_selected_shares
 
 _STAY, _LANGEVIN, _STRETCH = range(3)
 _MOVES = np.array([_STAY, _LANGEVIN, _STRETCH, _LANGEVIN])  # staying evaluates the starting point
@@ -20,8 +21,8 @@ def walk_blobs(
     spread: Array | None,
     mixture: Mixture,
     moments: Moments,
-    nodes: Nodes,
-) -> Mixture:
+    log_normaliser: Callable[[Array, Array], Array],
+) -> tuple[Mixture, Array]:
     """Langevin steps on every blob at once; given the labels they are independent.
 
     A selected blob is still an exponential family in (Lambda centre, Lambda). In the frame that
@@ -29,6 +30,9 @@ def walk_blobs(
     identity however the blob is cut, so that one long step is nearly an independent draw.
     A blob of few stars can spread far beyond them, where those steps fail, so blobs are also
     shifted and stretched at random.
+
+    `log_normaliser(centres, precisions)` is what the selection takes from each blob's log density.
+    Also returns the share of the occupied blobs' steps that were accepted.
     """
     count, d = moments.counts, mixture.centres.shape[-1]
     inverse_scale, centre_prior = prior.inverse_scale(spread), prior.centre_prior()
@@ -55,11 +59,11 @@ def walk_blobs(
         each = (
             log_wishart_kernel(precisions, prior.nu + count - 2, scatter, prior.t_min)
             + placed.sum(-1)
-            - count * log_selected_shares(nodes, centres, precisions, prior.coordinates.reflected)
+            - log_normaliser(centres, precisions)
         )
         return each.sum(), each
 
-    def step(current: tuple, inputs: tuple) -> tuple[tuple, None]:
+    def step(current: tuple, inputs: tuple) -> tuple[tuple, Array]:
         (natural, density, gradient), (move, normals, (length, threshold)) = current, inputs
         reach = ((0.2 + 0.8 * length) * (count + 4) / (count + 24))[..., None]
         width = jnp.sqrt(reach * (2 - reach) / information)
@@ -77,7 +81,7 @@ def walk_blobs(
         )
         accept = (move == _STAY) | (threshold < jnp.exp(moved_density - density + hastings))
         proposal = moved, moved_density, moved_gradient
-        return jax.tree.map(lambda a, b: jnp.where(accept.T, a.T, b.T).T, proposal, current), None
+        return jax.tree.map(lambda a, b: jnp.where(accept.T, a.T, b.T).T, proposal, current), accept
 
     natural = pack(
         jnp.matvec(whiten, mixture.centres - moments.mean), frame.mT @ mixture.precisions @ frame
@@ -86,7 +90,11 @@ def walk_blobs(
     normals = jax.random.normal(normal_key, (len(_MOVES), *natural.shape))
     inputs = _MOVES, normals, jax.random.uniform(uniform_key, (len(_MOVES), 2, *count.shape))
     start = natural, jnp.zeros_like(count), jnp.zeros_like(natural)
-    return Mixture(mixture.log_weights, *to_blobs(jax.lax.scan(step, start, inputs)[0][0]))
+    (natural, _, _), accepted = jax.lax.scan(step, start, inputs)
+    rate = (accepted[1:].mean(0, dtype=float) * (count > 0)).sum() / jnp.maximum(
+        (count > 0).sum(), 1
+    )
+    return Mixture(mixture.log_weights, *to_blobs(natural)), rate
 
 
 def _symmetric_basis(d: int) -> np.ndarray:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,15 +11,15 @@ import numpy as np
 from jax import Array
 
 from actionmix.inference.chart import Chart
-from actionmix.inference.kernels.gibbs import conjugate, latent, metropolis
+from actionmix.inference.kernels.gibbs import conditioned, conjugate, latent, metropolis
 from actionmix.inference.kernels.gibbs.selected import walk_blobs
 from actionmix.inference.start import Start, disperse
 from actionmix.models.df import blobs
-from actionmix.models.df.blobs import Mixture
-from actionmix.models.df.priors import AdaptivePrior, PaperPrior, broad_mixture
+from actionmix.models.df.blobs import Mixture, Moments
+from actionmix.models.df.priors import AdaptivePrior, DFPrior, PaperPrior, broad_mixture
 from actionmix.models.parameters import Part, Values
 from actionmix.models.problem import Problem
-from actionmix.models.selection import Nodes
+from actionmix.models.selection import Nodes, SkyNodes, log_selected_shares
 
 
 class State(NamedTuple):
@@ -32,9 +32,15 @@ class State(NamedTuple):
     mixture: Mixture
     spread: Array | None
     stars: latent.Stars
-    nodes: Nodes | None
+    nodes: Nodes | SkyNodes | None
     log_terms: Array
     """From `Problem.log_terms`, as they stood when the labels were last drawn."""
+    rates: dict[str, Array]
+    """For each kind of move that can be refused, the share that the last sweep accepted."""
+
+    def rated(self, **rates: Array) -> "State":
+        """The state with these rates brought up to date."""
+        return self._replace(rates={**self.rates, **rates})
 
 
 def init(problem: Problem, start: Start, key: Array, warmup: int, dispersed: bool = True) -> State:
@@ -59,7 +65,8 @@ def init(problem: Problem, start: Start, key: Array, warmup: int, dispersed: boo
     log_terms = problem.log_terms(values, jnp.zeros((problem.df.populations, len(problem))))
     schedule = metropolis.Schedule(jnp.zeros((), int), jnp.asarray(warmup, int))
     stars = latent.Stars(normals, points, log_weights, located)
-    return State(key, schedule, values, walkers, mixture, spread, stars, nodes, log_terms)
+    rates = {move: jnp.zeros(()) for move in _moves(problem)}
+    return State(key, schedule, values, walkers, mixture, spread, stars, nodes, log_terms, rates)
 
 
 def step(problem: Problem, state: State) -> State:
@@ -67,12 +74,13 @@ def step(problem: Problem, state: State) -> State:
     key, orbit_key, star_key, membership_key, mixture_key = jax.random.split(state.key, 5)
     state, forms, densities = _move_potential(orbit_key, problem, state)
     if problem.measurements is not None:
-        stars, densities = latent.move(
+        stars, densities, rate = latent.move(
             star_key, problem, state.values, forms, state.stars, densities
         )
-        state = state._replace(stars=stars)
+        state = state._replace(stars=stars).rated(stars=rate)
     if "membership" in state.walkers:
-        totals = partial(problem.log_totals, densities=densities)
+        counts = problem.line_counts(state.mixture, state.nodes)
+        totals = partial(_log_likelihoods, problem, densities=densities, counts=counts)
         state = _move_block(membership_key, problem, state, "membership", totals)
     state = state._replace(log_terms=problem.log_terms(state.values, densities))
     state = move_mixture(mixture_key, problem, state, forms)
@@ -84,35 +92,71 @@ def move_mixture(key: Array, problem: Problem, state: State, forms: Array) -> St
     label_key, order_key, alpha_key, weight_key, blob_key, walk_key = jax.random.split(key, 6)
     df, u = problem.df, state.stars.located.u
     moments = conjugate.draw_moments(label_key, forms, u, state.log_terms, problem.reflected)
+    counts, exposure, rho = moments.counts, None, None
+    if isinstance(state.nodes, SkyNodes):
+        walk_key, exposure_key, count_key, empty_key = jax.random.split(walk_key, 4)
+        exposure = conditioned.draw_exposure(
+            exposure_key, problem, state.values, state.mixture, state.nodes
+        )
+        rho = exposure.rho(state.mixture)
+        counts += conditioned.draw_pseudo_counts(count_key, state.mixture.log_weights, rho)
     order = conjugate.draw_order(
-        order_key, moments.counts, problem.concentration(state.values), state.schedule.sweep % 2
+        order_key, counts, problem.concentration(state.values), state.schedule.sweep % 2
     )
     rows = np.arange(df.populations)[:, None]
-    mixture, moments = jax.tree.map(lambda leaf: leaf[rows, order], (state.mixture, moments))
+    mixture, moments, counts, rho = jax.tree.map(
+        lambda leaf: leaf[rows, order], (state.mixture, moments, counts, rho)
+    )
 
     def log_labels(values: Values) -> Array:
-        return conjugate.log_label_probability(moments.counts, problem.concentration(values))
+        return conjugate.log_label_probability(counts, problem.concentration(values))
 
     if "df" in state.walkers:
         state = _move_block(alpha_key, problem, state, "df", log_labels)
     alpha = problem.concentration(state.values)
-    log_weights = conjugate.draw_log_weights(weight_key, moments.counts, alpha)
-    mixture = mixture._replace(log_weights=log_weights)
+    mixture = mixture._replace(log_weights=conjugate.draw_log_weights(weight_key, counts, alpha))
 
-    if isinstance(df, AdaptivePrior):
-        drawn, spread = conjugate.draw_adaptive_blobs(blob_key, df, mixture, moments)
+    drawn, spread = _draw_blobs(blob_key, df, state.schedule, mixture, moments)
+    if state.nodes is None:
+        return state._replace(mixture=drawn, spread=spread)
+
+    # Only an empty blob's draw is of use. The others' serve to find the stars at first.
+    taken, nodes = moments.counts == 0, state.nodes
+    if exposure is None:
+        normaliser = partial(_log_normaliser, nodes, moments.counts, problem.reflected)
     else:
-        drawn, spread = (
-            conjugate.draw_paper_blobs(blob_key, _annealed(df, state.schedule), mixture, moments),
-            None,
+        normaliser = partial(exposure.log_normaliser, moments.counts, mixture.log_weights)
+        gain = exposure.rho(drawn) - rho
+        accept = conditioned.accept_empty_blobs(empty_key, mixture.log_weights, taken, gain)
+        taken &= accept
+        spread = jax.tree.map(
+            partial(jnp.where, accept | state.schedule.holding), spread, state.spread
         )
-    if state.nodes is not None:
-        # Only an empty blob's draw is exact. The others' serve to find the stars at first.
-        drawn = conjugate.choose_blobs(
-            (moments.counts == 0) | state.schedule.holding, drawn, mixture
-        )
-        drawn = walk_blobs(walk_key, df, spread, drawn, moments, state.nodes)
-    return state._replace(mixture=drawn, spread=spread)
+        state = state.rated(empty_blobs=accept.mean(dtype=float))
+    drawn = conjugate.choose_blobs(taken | state.schedule.holding, drawn, mixture)
+    drawn, rate = walk_blobs(walk_key, df, spread, drawn, moments, normaliser)
+    return state._replace(mixture=drawn, spread=spread).rated(blobs=rate)
+
+
+def _draw_blobs(
+    key: Array, df: DFPrior, schedule: metropolis.Schedule, mixture: Mixture, moments: Moments
+) -> tuple[Mixture, Array | None]:
+    """As if there were no selection."""
+    if isinstance(df, AdaptivePrior):
+        return conjugate.draw_adaptive_blobs(key, df, mixture, moments)
+    return conjugate.draw_paper_blobs(key, _annealed(df, schedule), mixture, moments), None
+
+
+def _log_normaliser(
+    nodes: Any, counts: Array, reflected: blobs.Reflected, centres: Array, precisions: Array
+) -> Array:
+    return counts * log_selected_shares(nodes, centres, precisions, reflected)
+
+
+def _log_likelihoods(
+    problem: Problem, values: Values, densities: Array, counts: Array | None
+) -> Array:
+    return problem.log_totals(values, densities) - problem.log_line_totals(values, counts)
 
 
 def _annealed(df: PaperPrior, schedule: metropolis.Schedule) -> PaperPrior:
@@ -131,14 +175,26 @@ def _blocks(problem: Problem) -> dict[str, list[str]]:
     return blocks
 
 
+def _moves(problem: Problem) -> list[str]:
+    """The keys of `State.rates`."""
+    used = {
+        **_blocks(problem),
+        "stars": problem.measurements is not None,
+        "blobs": problem.selection is not None,
+        "empty_blobs": problem.conditioned,
+    }
+    return [move for move, present in used.items() if present]
+
+
 def _move_potential(key: Array, problem: Problem, state: State) -> tuple[State, Array, Array]:
     """The stars keep their normals, so loose velocities follow the systemic velocity."""
     chart, walker = Chart(problem, _blocks(problem)["orbits"]), state.walkers["orbits"]
 
-    def weigh(values: dict, log_prior: Array, stars: latent.Stars, nodes: Nodes | None) -> tuple:
+    def weigh(values: dict, log_prior: Array, stars: latent.Stars, nodes: Any) -> tuple:
         forms = blobs.quadratic_forms(problem.complete_mixture(state.mixture, nodes))
         densities = problem.log_densities(forms, stars.located)
-        log_density = log_prior + problem.log_totals(values, densities).sum()
+        counts = problem.line_counts(state.mixture, nodes)
+        log_density = log_prior + _log_likelihoods(problem, values, densities, counts).sum()
         return log_density, (values, stars, nodes, forms, densities)
 
     def log_density(position: Array) -> tuple:
@@ -153,7 +209,10 @@ def _move_potential(key: Array, problem: Problem, state: State) -> tuple[State, 
     if chart.names:
         steps = max(2, len(chart.names))
         current = weigh(*chart.values(walker.position, state.values), state.stars, state.nodes)
-        walker, current = metropolis.run(key, walker, log_density, current, state.schedule, steps)
+        walker, current, rate = metropolis.run(
+            key, walker, log_density, current, state.schedule, steps
+        )
+        state = state.rated(orbits=rate)
     else:
         current = log_density(walker.position)
     values, stars, nodes, forms, densities = current[1]
@@ -172,5 +231,8 @@ def _move_block(
         return log_prior + log_likelihood(values).sum(), values
 
     current, steps = log_density(walker.position), 2 * len(chart.names)
-    walker, (_, values) = metropolis.run(key, walker, log_density, current, state.schedule, steps)
-    return state._replace(values=values, walkers={**state.walkers, block: walker})
+    walker, (_, values), rate = metropolis.run(
+        key, walker, log_density, current, state.schedule, steps
+    )
+    state = state._replace(values=values, walkers={**state.walkers, block: walker})
+    return state.rated(**{block: rate})

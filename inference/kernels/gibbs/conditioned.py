@@ -1,0 +1,67 @@
+"""What makes the mixture's moves exact when each star's likelihood is divided by its own Z_i.
+
+1 / Z_i is the integral of exp(-t_i Z_i) over t_i. Given a draw of those, the model has the factor
+exp(-sum_k w_k rho_k) instead, with rho_k = sum_i t_i Z_ik / A_k, and blobs are independent again.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from actionmix.models.df.blobs import Mixture, Reflected
+from actionmix.models.parameters import Values
+from actionmix.models.problem import Problem
+from actionmix.models.selection import SkyNodes, SkySelection, take_census
+
+
+class Exposure(NamedTuple):
+    """One draw of the t_i, as the blobs feel it."""
+
+    nodes: SkyNodes
+    volumes: Array
+    """(population, G, P): the lines, each weighted by its t_i, summed over the nodes' shells."""
+    reflected: Reflected
+
+    def rho(self, mixture: Mixture) -> Array:
+        """Of each blob."""
+        return take_census(self.nodes, *mixture[1:], self.reflected).seen(self.volumes)
+
+    def log_normaliser(
+        self, counts: Array, log_weights: Array, centres: Array, precisions: Array
+    ) -> Array:
+        """N_k ln A_k + w_k rho_k."""
+        census = take_census(self.nodes, centres, precisions, self.reflected)
+        return counts * census.log_shares + jnp.exp(log_weights) * census.seen(self.volumes)
+
+
+def draw_exposure(
+    key: Array, problem: Problem, values: Values, mixture: Mixture, nodes: SkyNodes
+) -> Exposure:
+    """t_i ~ Exponential(Z_i)."""
+    assert isinstance(problem.selection, SkySelection)
+    log_totals = problem.log_line_totals(values, problem.line_counts(mixture, nodes))
+    t = jax.random.exponential(key, log_totals.shape) * jnp.exp(-log_totals)
+    lines = jnp.tensordot(problem.prior_shares(values)[0] * t, problem.selection.lines, 1)
+    return Exposure(nodes, jnp.einsum("gs,psb->pgb", nodes.shells, lines), problem.reflected)
+
+
+def draw_pseudo_counts(key: Array, log_weights: Array, rho: Array) -> Array:
+    """Counts which, added to the stars', make the sticks conjugate while the blobs stand still.
+
+    The weights add up to 1, so exp(-sum_k w_k rho_k) is a constant times the product of
+    exp[w_k (max rho - rho_k)], and the terms of that series are powers of w_k.
+    """
+    room = jnp.maximum(rho.max(-1, keepdims=True) - rho, 0.0)  # compiled, it can round below zero
+    return jax.random.poisson(key, jnp.exp(log_weights) * room).astype(float)
+
+
+def accept_empty_blobs(key: Array, log_weights: Array, empty: Array, gain: Array) -> Array:
+    """For each population, whether to take empty blobs that were drawn from their prior.
+
+    They and the B that was drawn without them are one Metropolis proposal. `gain` is the rise of
+    each blob's rho.
+    """
+    cost = jnp.where(empty, jnp.exp(log_weights) * gain, 0.0).sum(-1, keepdims=True)
+    return jax.random.exponential(key, cost.shape) > cost
