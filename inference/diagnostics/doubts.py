@@ -7,6 +7,7 @@ from numpyro.distributions import Beta, LogUniform
 
 from actionmix.inference.classical import phase_uniformity_p_value
 from actionmix.inference.diagnostics import accuracy
+from actionmix.inference.diagnostics.footprint import footprint_warning
 from actionmix.inference.diagnostics.stars import FittedStars, member_phases
 from actionmix.inference.draws import Draws, Run
 from actionmix.models.df.priors import MIN_WIDTH, AdaptivePrior
@@ -47,6 +48,7 @@ def data_warnings(problem: Problem, sample: Sample) -> Iterator[str]:
                 f"{repeats} of the rows repeat an earlier one. Repeats make the error bars too "
                 "small: remove them."
             )
+    yield from footprint_warning(problem, sample)
     if isinstance(df, AdaptivePrior) and (np.asarray(df.variance) <= MIN_VARIANCE).any():
         yield (
             "The stars' orbits are so alike that a floor sets the scale of the DF prior. For a "
@@ -103,7 +105,10 @@ def _integration(problem: Problem, sample: Sample, run: Run) -> Iterator[str]:
         yield from coarse_nodes_warning(accuracy.poorly_integrated(problem, *run.last(problem)))
     if sample.survey is not None and problem.selection is not None:
         refinement = 2 * problem.selection.refinement
-        finer = make_selection(sample.survey, sample.cartesian(), problem.measurements, refinement)
+        rotating = problem.df.coordinates.geometry == "axisymmetric"
+        finer = make_selection(
+            sample.survey, sample.cartesian(), problem.measurements, refinement, rotating
+        )
         some = run.draws.at(*run.draws.spaced(24))
         if (scatter := float(accuracy.normaliser_scatter(problem, finer, *some))) > 1:
             yield (

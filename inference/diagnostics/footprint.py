@@ -1,0 +1,63 @@
+"""Whether a catalogue plainly covers only part of the sky.
+
+Turning a complete sample about the centre gives one that is just as likely, however concentrated
+it is. So turned copies of the stars show where on the sky there should be stars.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from actionmix.models.observations.sample import Sample
+from actionmix.models.observations.survey import Survey
+from actionmix.models.problem import Problem
+
+_FEWEST, _MOST, _COPIES = 20, 1000, 16
+_EXPECTED = 10  # stars in a cone that counts as a hole if it has none
+PLAIN = 0.05
+"""The share in holes above which there is a warning."""
+
+
+def footprint_warning(problem: Problem, sample: Sample) -> Iterator[str]:
+    """Unless the user has described the footprint, or conditioned on it."""
+    survey = sample.survey
+    if sample.frame is None or (survey is not None and (survey.conditioned or survey.function)):
+        return
+    rotating = problem.df.coordinates.geometry == "axisymmetric"
+    positions, sun = np.asarray(problem.points)[:, 0, :3], np.asarray(sample.frame.sun_position)
+    if (share := share_in_holes(positions, sun, rotating, survey)) > PLAIN:
+        yield (
+            f"The stars cover only part of the sky: {share:.0%} or more of a complete sample would "
+            "lie where there are none. That can bias the result: add `condition_on=sky`, with any "
+            "`distance_range`."
+        )
+
+
+def share_in_holes(
+    positions: np.ndarray, sun: np.ndarray, rotating: bool = False, survey: Survey | None = None
+) -> float:
+    """The share of the copies that land in a hole. A rotating DF turns only about its axis."""
+    if len(positions) < _FEWEST:
+        return 0.0
+    rng = np.random.default_rng(0)
+    positions = positions[rng.permutation(len(positions))[:_MOST]]
+    turned = slice(2 if rotating else 3)
+    copies = positions * rng.choice([-1, 1], (_COPIES, len(positions), 1))
+    lengths = np.linalg.norm(positions[:, turned], axis=1, keepdims=True)
+    copies[..., turned] = lengths * _unit(rng.normal(size=copies[..., turned].shape))
+    kept = np.ones(copies.shape[:2], bool)
+    if survey is not None and survey.by_distance:
+        chances = np.asarray(survey(np.append(copies, 0 * copies, -1)))
+        kept = rng.random(kept.shape) * chances.max(0) < chances
+    if kept.sum() < 2 * len(positions):
+        return 0.0
+
+    stars, copies = _unit(positions - sun), _unit(copies[kept] - sun)
+    trials = copies[rng.permutation(len(copies))[: 2 * _MOST]]
+    cones = KDTree(copies).query(trials, [_EXPECTED * len(copies) // len(stars)])[0][:, 0]
+    return float(np.mean(KDTree(stars).query(trials)[0] > cones))
+
+
+def _unit(vectors: np.ndarray) -> np.ndarray:
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-30)
