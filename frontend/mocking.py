@@ -1,6 +1,7 @@
 """`mock`: catalogues with a known potential, as a survey would observe them."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from importlib.resources import as_file, files
 from typing import Any, Unpack
@@ -54,13 +55,18 @@ def mock_table(kind: str, n: int, **options: Any) -> tuple[Table, Units]:
     if not (all(error >= 0 for error in errors) and errors[2] <= 1):
         raise InputError("Errors cannot be negative, and --missing-vlos is a share from 0 to 1.")
     units = Units.parse(options.get("units", "kpc,km/s" if kind == "spherical" else "natural"))
-    on_sky, projected = any(errors[1:]), options["projected"]
-    survey = Survey(options.get("radial_range"), None, options.get("selection"), projected)
-    cut = survey.radial_range or survey.function
-    if kind == "oscillator" and (on_sky or projected or cut):
-        raise InputError("The oscillator has one dimension: it takes only a velocity error.")
+    distances = options.get("distance_range")
+    on_sky, projected = any(errors[1:]) or distances is not None, options["projected"]
+    if kind == "oscillator" and (on_sky or projected):
+        raise InputError(
+            "The oscillator has one dimension: it takes only a velocity error and cuts."
+        )
     if on_sky and (projected or units.natural):
         raise InputError("Sky coordinates need physical --units, and exclude --projected.")
+    survey = Survey(options.get("radial_range"), None, options.get("selection"), projected)
+    if distances is not None:
+        survey = replace(survey, sun=_sun(units), distance_range=distances)
+    cut = survey.radial_range or survey.function or distances
 
     draws = _populations(kind, units, options)
     rng, tables, count = np.random.default_rng(options["seed"]), [], 0
@@ -109,6 +115,11 @@ def _populations(kind: str, units: Units, options: Mapping[str, Any]) -> list[_D
     )
     pairs = np.broadcast(np.atleast_1d(options["scale"]), options["beta"])
     return [partial(tracers, scale=scale, beta=beta) for scale, beta in pairs]
+
+
+def _sun(units: Units) -> tuple[float, ...]:
+    here = SkyCoord(0 * u.deg, 0 * u.deg, 0 * u.kpc).transform_to(Galactocentric())
+    return tuple(here.cartesian.xyz.to_value(units.length))
 
 
 def _cartesian(

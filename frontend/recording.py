@@ -27,10 +27,18 @@ def model_metadata(setup: Setup, method: str, seed: int, warnings: list[str]) ->
         leaves["alpha_prime"] = held[ALPHA] * np.exp(df.log_base_density()[:, 0])
     parameter_units = {name: units.label(*p[:3]) for name, p in setup.potential.parameters.items()}
     parameter_units |= dict.fromkeys(problem.roster.names(Part.MOTION).values(), units.velocity)
-    selection = None
+    selection: dict[str, Any] | None = None
     if (survey := sample.survey) is not None:
-        functions = {"completeness": survey.completeness, "function": survey.function}
+        functions = {
+            "completeness": survey.completeness,
+            "function": survey.function,
+            "distance_completeness": survey.distance_completeness,
+        }
         selection = {"radial_range": survey.radial_range}
+        if survey.distance_range is not None:
+            selection["distance_range"] = survey.distance_range
+        if survey.conditioned:
+            selection["condition_on"] = "sky"
         selection |= {key: getattr(f, "__name__", "custom") for key, f in functions.items() if f}
     return plain_data(
         {

@@ -110,7 +110,11 @@ class ModelOptions(ValueOptions, total=False):
     ]
     radial_range: Annotated[
         "Sequence[Any] | None",
-        Option("LO:HI", "Keep the stars in this shell, and model the cut.", parse=parsing.span),
+        Option(
+            "LO:HI",
+            "Keep the stars in this shell (on a line, of |x|), and model the cut.",
+            parse=parsing.span,
+        ),
     ]
     completeness: Annotated[
         "Callable | None",
@@ -119,6 +123,20 @@ class ModelOptions(ValueOptions, total=False):
     selection: Annotated[
         "Callable | None",
         Option(None, "That chance as a JAX function of one star's position and velocity."),
+    ]
+    condition_on: Annotated[
+        str | None,
+        Option("sky", "Take the stars' directions as given, so that no footprint need be known."),
+    ]
+    distance_range: Annotated[
+        "Sequence[Any] | None",
+        Option(
+            "LO:HI", "Keep the stars this far from the Sun, and model the cut.", parse=parsing.span
+        ),
+    ]
+    distance_completeness: Annotated[
+        "Callable | None",
+        Option(None, "A completeness that is a smooth JAX function of the distance from the Sun."),
     ]
     selection_refinement: Annotated[
         float | None, Option("F", "Refine the selection's normaliser by this factor.", text=float)
@@ -288,6 +306,14 @@ class MockOptions(ValueOptions, SeedOptions, total=False):
     radial_range: Annotated[
         "tuple[float, float] | None",
         Option("LO:HI", "Keep the stars observed in this shell.", parse=parsing.span),
+    ]
+    distance_range: Annotated[
+        "tuple[float, float] | None",
+        Option(
+            "LO:HI",
+            "Keep those seen this far from the Sun; gives sky coordinates.",
+            parse=parsing.span,
+        ),
     ]
     selection: Annotated[
         "Callable | None",
