@@ -6,6 +6,7 @@ The mocks are Hernquist tracers in an NFW halo like the Milky Way's, seen from t
 from functools import partial
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 import actionmix as am
@@ -23,6 +24,17 @@ def footprint(x: jax.Array, v: jax.Array) -> jax.Array:
     return (x[0] + 8.122 < 0.3 * x[2]) * 1.0
 
 
+_PATCHES = np.array([[0.1, 0.0, 1.0], [-0.8, 0.3, -0.5], [-0.5, -0.8, 0.3], [0.5, 0.6, -0.6]])
+_PATCH_RADII = np.radians([35.0, 25.0, 20.0, 15.0])
+
+
+def patches(x: jax.Array, v: jax.Array) -> jax.Array:
+    """Four round fields that cover a fifth of the sky, and miss the Galactic centre."""
+    offset = x - np.array([-8.122, 0.0, 0.0208])
+    cosines = _PATCHES @ offset / np.linalg.norm(_PATCHES, axis=1) / jnp.linalg.norm(offset)
+    return (cosines > np.cos(_PATCH_RADII)).any() * 1.0
+
+
 _ERRORS = {"distance_error": 0.1, "velocity_error": 0.3 * DISPERSION}
 _RANGE = {"radial_range": (6.0, 45.0)}
 CASES: dict[str, tuple[dict, dict]] = {
@@ -32,15 +44,22 @@ CASES: dict[str, tuple[dict, dict]] = {
     "footprint": ({}, {"selection": footprint}),
     "errors and range": (_ERRORS, _RANGE),
 }
+_DEPTH = {"distance_range": (2.0, 60.0)}
+NOT_TOLD, TOLD = "patchy footprint, not told", "patchy footprint, told"
+PATCHY: dict[str, dict] = {
+    NOT_TOLD: {"condition_on": "sky", **_DEPTH},
+    TOLD: {"selection": patches, **_DEPTH},
+}
+"""Two fits of the same catalogues."""
 
 
 def make(case: str, n: int, seed: int) -> am.Catalogue:
     """One mock catalogue."""
+    halo = partial(am.mock, "spherical", n, potential="nfw", fixed=HALO, scale=8.0, beta=0.2)
+    if case in PATCHY:
+        return halo(seed=1_000_000 + seed, **PATCHY[TOLD])
     errors, cut = CASES[case]
-    own = seed * len(CASES) + list(CASES).index(case)
-    return am.mock(
-        "spherical", n, seed=own, potential="nfw", fixed=HALO, scale=8.0, beta=0.2, **errors, **cut
-    )
+    return halo(seed=seed * len(CASES) + list(CASES).index(case), **errors, **cut)
 
 
 def naive(stars: am.Catalogue) -> am.Catalogue:
@@ -57,7 +76,8 @@ def work(lengths: dict, case: str, n: int, seed: int) -> Row:
     stars = make(case, n, seed)
     truth = np.log(np.asarray(get_potential("nfw", stars.units.G).enclosed_mass(RADII, HALO)))
     fit = partial(am.fit, potential="nfw", seed=seed, mass_at=RADII, progress=False)
-    modelled, ignored = fit(stars, **CASES[case][1], **lengths), fit(naive(stars), method="vb")
+    told = PATCHY[case] if case in PATCHY else CASES[case][1]
+    modelled, ignored = fit(stars, **told, **lengths), fit(naive(stars), method="vb")
     return {
         "modelled": campaign.score(np.log(modelled.enclosed_mass(RADII)), truth)
         | {"warnings": modelled.warnings},
@@ -70,7 +90,7 @@ def main() -> None:
     options = campaign.parser(__doc__)
     options.add_argument("--stars", type=int, default=1000)
     options.add_argument("--mocks", type=int, default=40)
-    options.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
+    options.add_argument("--cases", nargs="+", choices=[*CASES, *PATCHY], default=[*CASES, *PATCHY])
     options.add_argument("--chains", type=int)
     options.add_argument("--draws", type=int)
     arguments = options.parse_args()
@@ -114,6 +134,10 @@ def main() -> None:
             for case, own in campaign.grouped(rows, "case").items()
         ),
     )
+    by_seed = campaign.grouped([row for row in rows if row["case"] in PATCHY], "seed")
+    if pairs := [campaign.grouped(own, "case") for own in by_seed.values() if len(own) == 2]:
+        errors = (column([pair[case][0] for pair in pairs], "modelled", "error") for case in PATCHY)
+        print(f"Rms error not told, over told: {campaign.ratio(*errors)} ({len(pairs)} mocks)")
 
 
 if __name__ == "__main__":
