@@ -83,7 +83,7 @@ def _stars(setup: Setup, stars: FittedStars) -> xr.Dataset:
             "membership": (("star", "population"), memberships),
         },
         {
-            "star": setup.labels.rows,
+            **setup.labels.of_stars(),
             "axis": list(setup.problem.df.coordinates.names),
             "population": [*setup.labels.populations, "outlier"][: memberships.shape[1]],
         },

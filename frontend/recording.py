@@ -63,7 +63,7 @@ def model_metadata(setup: Setup, method: str, seed: int, warnings: list[str]) ->
             "frame": None if sample.frame is None else vars(sample.frame),
             "columns": labels.columns,
             "notes": list(map(spelt, labels.notes)),
-            "warnings": list(map(spelt, warnings)),
+            "warnings": [*labels.warnings, *map(spelt, warnings)],
             "data": setup.kind.name,
             **setup.observed.facts,
         }
@@ -85,11 +85,11 @@ def describe_prior(prior: Distribution) -> dict[str, Any]:
 
 
 def observed_data(setup: Setup) -> xr.Dataset:
-    """The stars as fitted, labelled by their rows in the source."""
+    """The stars as fitted, labelled by their rows in the source and any ids."""
     sample, d = setup.observed.sample, setup.problem.dimensions
     names = (*"xyz"[:d], *("vx", "vy", "vz")[:d]) if sample.frame is None else _SKY
     variables: dict[str, Any] = {"observed": (("star", "coordinate"), sample.observed[sample.real])}
     if sample.covariance is not None:
         axes = "star", "coordinate", "other_coordinate"
         variables["covariance"] = axes, sample.covariance[sample.real]
-    return xr.Dataset(variables, {"star": setup.labels.rows, "coordinate": list(names)})
+    return xr.Dataset(variables, setup.labels.of_stars() | {"coordinate": list(names)})

@@ -215,8 +215,7 @@ def _selected_share(
         return float(selection.outlier_share)
     drawn = contaminants.sample(np.random.default_rng(0), _OUTLIERS_DRAWN)
     share = max(np.asarray(survey(drawn)).mean(), 1 / _OUTLIERS_DRAWN)
-    # The stars' own chances are in units of the peak. Released selections in space leave that out.
-    return share / float(selection.peak) if survey.by_distance or drawn.shape[1] < 6 else share
+    return share / float(selection.peak)  # as are the stars' own chances
 
 
 def _split(points: np.ndarray, membership: Membership) -> list[np.ndarray]:

@@ -58,7 +58,7 @@ def pytest_configure(config):
     os.environ["ACTIONMIX_CACHE"] = folder
     if config.getoption("hasty"):
         older_generator = jax.__version__.startswith("0.10.")  # which later versions lack
-        os.environ["XLA_FLAGS"] = "--xla_backend_optimization_level=1" + older_generator * (
+        os.environ["XLA_FLAGS"] = "--xla_backend_optimization_level=0" + older_generator * (
             " --xla_cpu_use_fusion_emitters=false"
         )
 

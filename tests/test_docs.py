@@ -35,7 +35,6 @@ from actionmix.options.option import declared
 ROOT = Path(__file__).parents[1]
 PAGES = {page.name: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 NOT_CODE = {"none", "{eval-rst}", "{include} ../README.md", "{toctree}"}
-TEMPORARILY_EXCLUDED = {"catalogues.md"}
 
 
 def blocks(text):
@@ -146,10 +145,9 @@ def newcomer(tmp_path, monkeypatch):
 
 
 def pages_with_code():
-    skip = pytest.mark.skip(reason="its snippets do not make their own files yet")
     for name, page in PAGES.items():
         if {language for language, *_ in blocks(page.read_text(encoding="utf-8"))} - NOT_CODE:
-            yield pytest.param(name, marks=[skip] if name in TEMPORARILY_EXCLUDED else [])
+            yield name
 
 
 @pytest.mark.parametrize("name", list(pages_with_code()))

@@ -54,3 +54,6 @@ def main(arguments: list[str] | None = None) -> None:
     except (InputError, OSError) as error:
         print(f"actionmix: {error}", file=sys.stderr)
         sys.exit(2)
+    except MemoryError:
+        print("actionmix: out of memory: use fewer stars, --nodes or --draws.", file=sys.stderr)
+        sys.exit(2)

@@ -66,15 +66,16 @@ def _solve(
             kept = " The run is kept: repeat the command, with another -o if need be."
             raise am.InputError(f"{error}{kept if checkpoints else ''}") from None
         finally:
-            _show(result, json)
+            _show(result, json, told=stars.warnings)
     if output is not None:
         tell(f"Saved {output}")
 
 
-def _show(result: "am.Result | am.Scan", json: bool) -> None:
+def _show(result: "am.Result | am.Scan", json: bool, told: list[str]) -> None:
     if not json:
         print(result, flush=True)
         return
     print_json(result.summary())
     for warning in result.warnings:
-        tell(f"Warning: {warning}")
+        if warning not in told:
+            tell(f"Warning: {warning}")

@@ -34,8 +34,15 @@ class Labels:
     columns: dict[str, str]
     rows: np.ndarray
     """In the source, of each real star of the problem."""
+    ids: np.ndarray | None
     populations: list[str]
     notes: list[str]
+    warnings: list[str]
+    """The doubts that arose in reading."""
+
+    def of_stars(self) -> dict[str, Any]:
+        """The coordinates of the dimension `star`."""
+        return {"star": self.rows} | ({} if self.ids is None else {"id": ("star", self.ids)})
 
 
 @dataclass(frozen=True)
@@ -102,8 +109,10 @@ def prepare(stars: Any, potential: PotentialLike, options: Mapping[str, Any]) ->
         stars.source,
         stars.columns,
         stars.rows[kept],
+        None if stars.ids is None else stars.ids[kept],
         populations,
         notes + observed.notes,
+        stars.warnings,
     )
     return Setup(problem, kind, observed, labels)
 

@@ -85,7 +85,7 @@ def _prior_edges(problem: Problem, draws: Draws) -> Iterator[str]:
 
 def _blobs(problem: Problem, draws: Draws, stars: FittedStars) -> Iterator[str]:
     df = problem.df
-    if np.mean(np.exp(draws.mixture.log_weights[..., -1]).max(-1) * len(problem) > 1) > 0.2:
+    if draws.fill_the_last_blob(len(problem)):
         yield (
             f"The truncation binds: the last of the {df.truncation} blobs holds stars. "
             "Raise `truncation`."

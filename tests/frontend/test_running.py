@@ -147,3 +147,15 @@ def test_a_checkpoint_that_cannot_be_written_does_not_stop_the_run(tmp_path, mon
     monkeypatch.setattr(np, "savez", full)
     assert_array_equal(JOBS["gibbs"](checkpoint=tmp_path), JOBS["gibbs"]())
     assert capsys.readouterr().err.count("progress is not being kept") == 1
+
+
+@pytest.mark.parametrize("ids", [2**62 + np.arange(30), [f"HD {n}β" for n in range(30)]])
+def test_ids_and_doubts_about_a_catalogue_reach_the_saved_result(ids, tmp_path):
+    columns = {"id": ids, "x": STARS.positions[:, 0], "vx": STARS.velocities[:, 0]}
+    rows = np.r_[:29, 0]
+    stars = am.read_catalogue({name: np.array(x)[rows] for name, x in columns.items()}, "natural")
+    am.fit(stars, "harmonic", draws=200, warmup=100, progress=False).save(tmp_path / "fit.nc")
+    result = am.load(tmp_path / "fit.nc")
+    assert result.memberships["id"].values.tolist() == np.array(ids)[rows].tolist()
+    assert "--repeats" in stars.warnings[0]
+    assert stars.warnings[0] in result.warnings
