@@ -133,3 +133,14 @@ def test_under_a_cut_the_contaminants_density_is_divided_by_its_share():
     density = OutlierDensity.around(points)
     inner, outer = stats.t.cdf(np.log([1, 2]), 4, density.log_radius, density.log_radius_width)
     assert_allclose(whole - cut, np.log(outer - inner), atol=0.02)
+
+
+def test_halving_every_chance_of_selection_changes_no_stars_odds_of_being_a_contaminant():
+    x, v = RNG.normal(size=(2, 30, 3))
+    options = {"member_probability": np.full(30, 0.5), "selection_refinement": 0.5}
+    whole, half = (
+        make_problem(x, v, get_potential("nfw"), survey=Survey(None, chance), **options)
+        for chance in (lambda r: 1 / (1 + r), lambda r: 0.5 / (1 + r))
+    )
+    for own, other in zip(whole.log_shares({}), half.log_shares({}), strict=True):
+        assert_allclose(own, other)
