@@ -80,7 +80,7 @@ def values_at(problem: Problem, positions: Array) -> tuple[dict[str, Array], Arr
 
 def values_of(problem: Problem, position: Array) -> dict[str, Array]:
     """Every parameter's value at one position of the free ones."""
-    return _values_of(problem, position) if problem.free else problem.fixed
+    return _values_of(problem.skeleton(), position) if problem.free else problem.fixed
 
 
 _values_of = jax.jit(

@@ -57,9 +57,7 @@ class Start(NamedTuple):
 def find_start(problem: Problem) -> Start:
     """Match the virial theorem in three radial windows, by cross-entropy search in the prior."""
     points, log_weights = np.asarray(problem.points), np.asarray(problem.log_weights)
-    x, v = map(
-        np.asarray, problem.at_rest(first_guess(problem.fixed, problem.motion), problem.points)
-    )
+    x, v = map(np.asarray, problem.at_rest(first_guess(problem.fixed, problem.motion), points))
     r, speed2 = np.maximum(np.linalg.norm(x, axis=-1), 1e-30), (v**2).sum(-1)
 
     stars = np.arange(len(points))
@@ -76,7 +74,7 @@ def find_start(problem: Problem) -> Start:
     windows = _virial_windows(r[trusted], speed2[trusted], v_r2[trusted])
     tightest = _pareto_front(hardest)
 
-    position, scatter, cost = _search(problem, windows, tightest)
+    position, scatter, cost = _search(problem.skeleton(), windows, tightest)
     if not cost < _UNBOUND:
         ratios = np.asarray(_escape_ratios(problem, position, hardest))
         if not (ratios >= 1).any():
@@ -87,7 +85,7 @@ def find_start(problem: Problem) -> Start:
         raise UnboundStarsError(np.flatnonzero(ratios >= 1))
     safe = None
     if problem.measurements is not None:
-        safe = jnp.asarray(problem.measurements.fixed_normals(points.shape[1])[slowest, stars])
+        safe = jax.device_put(problem.measurements.fixed_normals(points.shape[1])[slowest, stars])
     return Start(position, scatter, safe, jnp.asarray(tightest))
 
 
@@ -109,7 +107,9 @@ def nuisance_start(problem: Problem) -> Start:
     """A start for the parameters that are left free when the potential is fixed."""
     if not problem.free:
         return Start(jnp.zeros(0), jnp.zeros(0), None, jnp.ones((2, 1)))
-    position, scatter, _ = _search(replace(problem, potential=None), (), jnp.ones((2, 1)))
+    position, scatter, _ = _search(
+        replace(problem.skeleton(), potential=None), (), jnp.ones((2, 1))
+    )
     return Start(position, scatter, None, jnp.ones((2, 1)))
 
 

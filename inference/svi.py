@@ -146,7 +146,7 @@ def _specialise(
 @partial(jax.jit, static_argnums=0)
 def _frame(model: Callable, problem: Problem, start: Start, fit: Assignment, key: Array) -> _Frame:
     chart = Chart(problem, problem.free)
-    alpha = problem.concentration(values_of(problem, start.position))
+    alpha = problem.concentration(chart.values(start.position, problem.fixed)[0])
 
     def draw(key: Array) -> dict[str, Array]:
         blob_key, position_key, model_key = jax.random.split(key, 3)

@@ -201,8 +201,8 @@ def _nodes(
 ) -> tuple[np.ndarray, np.ndarray]:
     if measurements is None:
         return nominal[:, None], np.zeros((len(nominal), 1))
-    points, log_weights = measurements.place(measurements.fixed_normals(count))
-    return np.swapaxes(points, 0, 1), np.asarray(log_weights).T - np.log(count)
+    points, log_weights = measurements.place_on_host(measurements.fixed_normals(count))
+    return np.swapaxes(points, 0, 1), log_weights.T - np.log(count)
 
 
 def _selected_share(

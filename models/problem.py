@@ -14,6 +14,7 @@ from actionmix.models.df import blobs
 from actionmix.models.df.blobs import IMPOSSIBLE, Mixture
 from actionmix.models.df.priors import DFPrior
 from actionmix.models.numerics.blocks import BLOCK, in_blocks
+from actionmix.models.numerics.compiling import padded_rows, take_rows
 from actionmix.models.numerics.priors import Priors
 from actionmix.models.observations.measurement import Measurements
 from actionmix.models.observations.membership import Membership
@@ -45,7 +46,7 @@ class Problem:
     """Stars, a potential and priors. Build one with `make_problem`.
 
     Arrays are leaves and everything else is static, so a jitted function of a `Problem` serves
-    every catalogue of the same size.
+    every catalogue of the same size; once `padded`, of a similar size.
     """
 
     points: Array
@@ -68,6 +69,8 @@ class Problem:
     """The points' blob coordinates, where no parameter that they depend on can change."""
     motion: dict[str, Array] = field(default_factory=dict)
     """For each sampled component of the systemic velocity, the range in which to start."""
+    counted: Array | None = None
+    """Which rows are stars, if the problem is `padded`."""
 
     def __len__(self) -> int:
         return len(self.points)
@@ -112,6 +115,25 @@ class Problem:
         held = {name: np.float64(value) for name, value in values.items()}
         motion = {name: ends for name, ends in self.motion.items() if name not in values}
         return replace(self, priors=priors, fixed={**self.fixed, **held}, motion=motion)
+
+    def padded(self) -> "Problem":
+        """With uncounted rows up to a standard size, so that similar catalogues share code."""
+        stars = padded_rows(len(self))
+        return replace(self._take(stars), counted=jax.device_put(stars == range(len(stars))))
+
+    def skeleton(self) -> "Problem":
+        """With one star and no selection, for work on the parameters that any size can share."""
+        return replace(self, selection=None, measurements=None)._take(np.zeros(1, int))
+
+    def if_counted(self, terms: Array) -> Array:
+        """Terms (..., N), made zero in the rows that are padding."""
+        return terms if self.counted is None else jnp.where(self.counted, terms, 0.0)
+
+    def _take(self, stars: np.ndarray) -> "Problem":
+        own = take_rows({n: getattr(self, n) for n in ("points", "log_weights", "located")}, stars)
+        for name in ("membership", "measurements", "selection"):
+            own[name] = getattr(self, name) and getattr(self, name).take(stars)
+        return replace(self, **jax.device_put(own))
 
     def place(self, values: Values, normals: Array) -> tuple[Array, Array]:
         """`Measurements.place`, with loose velocities drawn in the system's rest frame."""
@@ -178,7 +200,8 @@ class Problem:
         if counts is None or not isinstance(self.selection, SkySelection):
             return jnp.zeros(len(self))
         members, outliers = self.prior_shares(values)
-        return jnp.log((members * counts).sum(0) + outliers * self.selection.outlier_counts)
+        totals = (members * counts).sum(0) + outliers * self.selection.outlier_counts
+        return self.if_counted(jnp.log(totals))
 
     def log_densities(self, forms: Array, located: Located) -> Array:
         """ln(weight f) at located points for each population; shape (population, ...)."""
@@ -203,9 +226,9 @@ class Problem:
         """
         shares, outlier = self.log_shares(values)
         terms = densities + jnp.expand_dims(shares, range(1, densities.ndim - 1))
-        if outlier is None:
-            return terms
-        return jnp.concatenate([terms, jnp.broadcast_to(outlier, (1, *terms.shape[1:]))])
+        if outlier is not None:
+            terms = jnp.concatenate([terms, jnp.broadcast_to(outlier, (1, *terms.shape[1:]))])
+        return self.if_counted(terms)
 
     def log_totals(self, values: Values, densities: Array) -> Array:
         """The sum of `log_terms`, of shape (..., N)."""

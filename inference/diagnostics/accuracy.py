@@ -65,9 +65,9 @@ def normaliser_scatter(
 
     def change(draw: tuple[Values, Mixture]) -> Array:
         values, mixture = {**problem.fixed, **draw[0]}, draw[1]
-        stars = jnp.exp(problem.membership.log_known).sum(1, keepdims=True) * jnp.exp(
-            mixture.log_weights
-        )
+        stars = problem.if_counted(jnp.exp(problem.membership.log_known)).sum(
+            1, keepdims=True
+        ) * jnp.exp(mixture.log_weights)
 
         def log_likelihood(way: Problem) -> Array:
             nodes = way.selection_nodes(values)

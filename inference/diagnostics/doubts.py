@@ -12,6 +12,7 @@ from actionmix.inference.diagnostics.stars import FittedStars, member_phases
 from actionmix.inference.draws import Draws, Run
 from actionmix.models.df.priors import MIN_WIDTH, AdaptivePrior
 from actionmix.models.df.scales import MIN_VARIANCE
+from actionmix.models.numerics.compiling import padded_rows
 from actionmix.models.numerics.priors import support_of
 from actionmix.models.observations.sample import Sample
 from actionmix.models.problem import Problem
@@ -110,7 +111,8 @@ def _integration(problem: Problem, sample: Sample, run: Run) -> Iterator[str]:
             sample.survey, sample.cartesian(), problem.measurements, refinement, rotating
         )
         some = run.draws.at(*run.draws.spaced(24))
-        if (scatter := float(accuracy.normaliser_scatter(problem, finer, *some))) > 1:
+        finer = finer.take(padded_rows(len(problem)))
+        if (scatter := float(accuracy.normaliser_scatter(problem.padded(), finer, *some))) > 1:
             yield (
                 "The selection's normaliser is too coarse: finer nodes change the log likelihood "
                 f"by {scatter:.1f} rms. Raise `selection_refinement`."

@@ -17,7 +17,7 @@ from actionmix.inference.method import Lengths, Method
 from actionmix.inference.start import Start
 from actionmix.inference.tasks import Runner
 from actionmix.models.df.blobs import Mixture, log_column_sums
-from actionmix.models.numerics.compiling import jit_for_one_use
+from actionmix.models.numerics.compiling import jit_for_one_use, padded_rows, take_rows
 from actionmix.models.parameters import Values
 from actionmix.models.problem import Problem
 
@@ -95,8 +95,10 @@ class Kernel(Method):
         steps = warmup_rounds * ROUND * plan.thinning
         kernel = self.compiled_for(steps)
         keys = [np.array([seed, chain], np.uint32) for chain in range(plan.chains)]
-        states = jax.device_get([_begin(kernel, problem, start, key, steps) for key in keys])
-        advance = partial(_advance, kernel, plan.thinning, problem)
+        padded, stars = problem.padded(), np.arange(len(problem))
+        start = start._replace(safe_normals=take_rows(start.safe_normals, padded_rows(len(stars))))
+        states = jax.device_get([_begin(kernel, padded, start, key, steps) for key in keys])
+        advance = partial(_advance, kernel, plan.thinning, padded)
 
         _, one_round, terms = jax.eval_shape(advance, states[0])
         empty = jax.tree.map(lambda x: np.zeros((plan.chains, 0, *x.shape[1:]), x.dtype), one_round)
@@ -130,9 +132,10 @@ class Kernel(Method):
             runner.store.keep(progress)
 
         kept = jax.tree.map(lambda leaf: leaf[:, -plan.max_draws :], progress["draws"])
-        memberships, last = progress["memberships"] * ROUND / have, progress["states"][0]
+        memberships = progress["memberships"][:, stars] * ROUND / have
+        points = take_rows(self.true_points(progress["states"][0]), stars)
         doubts = *goal.doubts(problem, kept), *self.doubts(kept)
-        return Run(kept, memberships, self.true_points(last), markov=True, doubts=doubts)
+        return Run(kept, memberships, points, markov=True, doubts=doubts)
 
 
 @jit_for_one_use(static_argnums=0)

@@ -5,6 +5,7 @@ therefore shares them, whatever its potential, and their evidences can be compar
 """
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import jax
@@ -13,6 +14,7 @@ import numpy as np
 from actionmix.models.df.coordinates import ActionCoordinates, AdaptiveCoordinates, Coordinates
 from actionmix.models.df.priors import MIN_WIDTH, AdaptivePrior, DFPrior, PaperPrior
 from actionmix.models.errors import InputError
+from actionmix.models.numerics.compiling import on_padded
 from actionmix.models.parameters import Parameter, checked_value
 
 MIN_VARIANCE = 0.01
@@ -63,7 +65,7 @@ def _adaptive_prior(
     """m_0 and S_0 are the moments of u over each population's Cartesian points."""
     means, variances = [], []
     for points in populations:
-        u = np.asarray(_locate(coordinates, _rough_actions(points))[0])
+        u = on_padded(partial(_locate, coordinates), _rough_actions(points))[0]
         low, middle, high = np.quantile(u, [0.16, 0.5, 0.84], axis=0)
         u = np.clip(u, middle - 3 * (high - low), middle + 3 * (high - low))
         means.append(np.where(coordinates.reflected, 0.0, u.mean(0)))

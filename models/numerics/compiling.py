@@ -1,12 +1,37 @@
-"""Compilation for programs that run for less time than it takes to optimise them."""
+"""Ways to compile less: in haste for a program that runs once, and for a few sizes of array."""
 
 import functools
 from collections.abc import Callable
 from typing import Any
 
 import jax
+import numpy as np
 
 _HASTY = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
+
+
+def padded_rows(count: int) -> np.ndarray:
+    """Indices that repeat `count` rows up to a standard size, so that similar sizes share code.
+
+    There are ten sizes a decade, each a little above a round number.
+
+    >>> len(padded_rows(900)), len(padded_rows(1000)), len(padded_rows(1050))
+    (1080, 1080, 1080)
+    """
+    sizes = 8 * np.ceil(0.135 * 10 ** (np.arange(15, 100) / 10) - 1e-6).astype(int)
+    return np.arange(sizes[sizes >= count][0]) % count
+
+
+def on_padded(function: Callable, rows: Any) -> Any:
+    """From NumPy to NumPy, a JAX function that treats each row of a pytree on its own."""
+    count = len(jax.tree.leaves(rows)[0])
+    found = function(take_rows(rows, padded_rows(count)))
+    return jax.tree.map(lambda leaf: np.asarray(leaf)[:count], found)
+
+
+def take_rows(tree: Any, rows: np.ndarray) -> Any:
+    """These rows of every leaf, taken without compiling anything."""
+    return jax.tree.map(lambda leaf: np.asarray(leaf)[rows], tree)
 
 
 def jit_for_one_use(**options: Any) -> Callable[[Callable], Callable]:

@@ -17,6 +17,7 @@ from scipy.stats import qmc
 
 from actionmix.models.df.blobs import IMPOSSIBLE
 from actionmix.models.numerics.blocks import column_sums
+from actionmix.models.numerics.compiling import padded_rows, take_rows
 from actionmix.models.numerics.logarithm import log
 from actionmix.models.observations.broad_draws import (
     POSITION_TAIL,
@@ -114,12 +115,23 @@ class Measurements:
         log_weight = jnp.where(in_front, log_weight + self.frame.log_jacobian(sky), IMPOSSIBLE)
         return self.frame.to_cartesian(sky), log_weight
 
+    def take(self, stars: np.ndarray) -> "Measurements":
+        """Those of these stars."""
+        return replace(take_rows(replace(self, frame=None), stars), frame=self.frame)
+
+    def place_on_host(self, normals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """`place` for normals (S, N, width), from code that catalogues of similar size share."""
+        count = len(self.observed)
+        stars = padded_rows(count)
+        points, log_weights = jax.device_get(self.take(stars).place(normals[:, stars]))
+        return points[:, :count], log_weights[:, :count]
+
     def typical_points(self) -> np.ndarray:
         """One point per star: as measured where that is sharp, and a plausible draw elsewhere."""
         loose = np.pad(
             np.asarray(self.loose)[:, self.uncertain], [(0, 0), (0, int(self.in_projection))]
         )
-        return np.asarray(self.place(self.fixed_normals(1)[0] * loose)[0])
+        return self.place_on_host(self.fixed_normals(1) * loose)[0][0]
 
     def _with_radial_orbits(
         self, normals: dict[int, Array], choice: Array

@@ -11,6 +11,7 @@ from numpyro.distributions import Beta, Distribution, LogUniform, Normal
 from scipy.stats import multivariate_t, t
 
 from actionmix.models.df.blobs import IMPOSSIBLE, stick_log_weights
+from actionmix.models.numerics.compiling import on_padded, take_rows
 from actionmix.models.parameters import Values
 
 OUTLIER_FRACTION = "outlier_fraction"
@@ -36,7 +37,7 @@ class Membership:
     @classmethod
     def from_probabilities(cls, probabilities: np.ndarray) -> "Membership":
         """From an array (N, population) whose rows sum to one."""
-        return cls(_safe_log(jax.device_put(np.asarray(probabilities, float).T)))
+        return cls(on_padded(_safe_log, np.asarray(probabilities, float)).T)
 
     @classmethod
     def from_trait(cls, trait: np.ndarray, error: np.ndarray, populations: int) -> "Membership":
@@ -46,6 +47,14 @@ class Membership:
         guess[np.isnan(trait)] = 1 / populations
         known = cls.from_probabilities(guess)
         return replace(known, trait=jnp.asarray(trait), trait_error=jnp.nan_to_num(error))
+
+    def take(self, stars: np.ndarray) -> "Membership":
+        """For these stars. A repeated one has no trait, which would sway the traits' moments."""
+        own = take_rows(replace(self, log_known=np.asarray(self.log_known).T), stars)  # type: ignore[arg-type]
+        trait = (
+            None if own.trait is None else np.where(stars == range(len(stars)), own.trait, np.nan)
+        )
+        return replace(own, log_known=own.log_known.T, trait=trait)
 
     def default_priors(self) -> dict[str, Distribution]:
         """Priors for the parameters that the shares depend on."""

@@ -24,8 +24,8 @@ def at_rest(values: Values, points: Array) -> tuple[Array, Array]:
     """Positions and velocities of points (n, 2d), less any systemic velocity."""
     if motion := by_axis(values):
         points = points - jnp.array([motion.get(axis, 0.0) for axis in range(6)])
-    positions, velocities = jnp.split(points, 2, axis=-1)
-    return positions, velocities
+    d = points.shape[-1] // 2
+    return points[..., :d], points[..., d:]
 
 
 class Estimate(NamedTuple):

@@ -7,7 +7,7 @@ nearly shares of the observed stars. Both are linear in the blob's mass in B she
 latitude; a spherical DF has one band.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import jax
@@ -18,6 +18,7 @@ from jax import Array
 from actionmix.models.actions.well import Well
 from actionmix.models.df import blobs
 from actionmix.models.df.coordinates import Coordinates
+from actionmix.models.numerics.compiling import take_rows
 from actionmix.models.parameters import Values
 from actionmix.models.selection.latitudes import band_widths, spread_in_latitude
 from actionmix.models.selection.normaliser import lattice_sums, safe_log_shares
@@ -74,6 +75,11 @@ class SkySelection:
         reference = shells @ self.reference
         average = whole._replace(volumes=reference @ band_widths(reference.shape[1]))
         return SkyNodes(average, shells, reference)
+
+    def take(self, stars: np.ndarray) -> "SkySelection":
+        """For these stars."""
+        names = "log_at_stars", "lines", "outlier_counts"
+        return replace(self, **{name: take_rows(getattr(self, name), stars) for name in names})
 
 
 class Census(NamedTuple):

@@ -1,6 +1,6 @@
 """The share of each blob that a survey would have seen."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +12,7 @@ from actionmix.models.actions.well import Well
 from actionmix.models.df import blobs
 from actionmix.models.df.coordinates import Coordinates
 from actionmix.models.numerics.blocks import column_sums
+from actionmix.models.numerics.compiling import take_rows
 from actionmix.models.parameters import Values
 from actionmix.models.selection.completeness import ANGLES, SPEEDS
 from actionmix.models.selection.orbit_grid import OrbitGrid
@@ -45,6 +46,10 @@ class Selection:
         orbits = trace_orbits(self.grid, potential, values, len(self.completeness))
         seen = column_sums(orbits.times * self._chance(orbits.v_r, orbits.v_t))
         return orbits.nodes(2 * np.pi * jnp.maximum(seen, 0.0), coordinates)
+
+    def take(self, stars: np.ndarray) -> "Selection":
+        """For these stars."""
+        return replace(self, log_at_stars=take_rows(self.log_at_stars, stars))
 
     def _chance(self, v_r: Array, v_t: Array) -> Array:
         if self.by_velocity is None or self.radius_index is None or self.speed_scale is None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from actionmix.models.actions.quadrature import midpoints, radius_at
 from actionmix.models.errors import InputError
+from actionmix.models.numerics.compiling import on_padded
 from actionmix.models.observations.measurement import Measurements
 from actionmix.models.observations.survey import Survey
 from actionmix.models.selection.completeness import ANGLES, SPEEDS, SphericalAverage
@@ -70,7 +71,7 @@ def make_selection(
 
 
 def _chance_of_stars(survey: Survey, stars: np.ndarray) -> np.ndarray:
-    chances = [np.asarray(survey(np.nan_to_num(stars, nan=fill))) for fill in (0.0, 1e6, -1e6)]
+    chances = [on_padded(survey, np.nan_to_num(stars, nan=fill)) for fill in (0.0, 1e6, -1e6)]
     for problem, faulty in {
         "depends on a coordinate that is missing for": np.ptp(chances, axis=0) > 0,
         "is not a positive number for": ~(np.isfinite(chances[0]) & (chances[0] > 0)),

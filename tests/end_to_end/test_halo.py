@@ -46,8 +46,8 @@ def test_a_default_fit_recovers_the_halo_in_64_bits_without_a_warning(halo):
 
 
 @doubted
-def test_a_second_catalogue_of_the_same_size_compiles_nothing(halo, caplog):
-    other = am.mock("spherical", 1000, seed=1, potential="nfw", fixed=HALO, beta=0.25)
+def test_a_second_catalogue_of_a_similar_size_compiles_nothing(halo, caplog):
+    other = am.mock("spherical", 1031, seed=1, potential="nfw", fixed=HALO, beta=0.25)
     with jax.log_compiles():
         fit(other, "nfw", draws=100)
     assert not [record for record in caplog.records if "Compiling" in record.message]

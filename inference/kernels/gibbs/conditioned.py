@@ -42,7 +42,7 @@ def draw_exposure(
     """t_i ~ Exponential(Z_i)."""
     assert isinstance(problem.selection, SkySelection)
     log_totals = problem.log_line_totals(values, problem.line_counts(mixture, nodes))
-    t = jax.random.exponential(key, log_totals.shape) * jnp.exp(-log_totals)
+    t = problem.if_counted(jax.random.exponential(key, log_totals.shape) * jnp.exp(-log_totals))
     lines = jnp.tensordot(problem.prior_shares(values)[0] * t, problem.selection.lines, 1)
     return Exposure(nodes, jnp.einsum("gs,psb->pgb", nodes.shells, lines), problem.reflected)
 

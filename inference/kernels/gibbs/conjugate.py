@@ -15,17 +15,18 @@ from actionmix.models.numerics.wishart import sample_wishart_root
 
 
 def draw_moments(
-    key: Array, forms: Array, u: Array, log_terms: Array, reflected: blobs.Reflected
+    key: Array, forms: Array, u: Array, log_terms: Array, weights: Array, reflected: blobs.Reflected
 ) -> Moments:
     """Give each star a population (or none), a blob and a mirror image; return the moments.
 
-    `log_terms` is from `Problem.log_terms`. Given the population, only `forms` matters.
+    `log_terms` is from `Problem.log_terms`. Given the population, only `forms` matters. The
+    `weights` are 1 for a star and 0 for padding.
     """
     populations, truncation = forms.shape[:2]
     uniforms = jax.random.uniform(key, (len(u), 2))
 
-    def block(counted: Array, u: Array, log_terms: Array, uniforms: Array) -> Array:
-        chosen = _one_hot_draw(log_terms.T, uniforms[:, 0])[:populations] * counted
+    def block(counted: Array, u: Array, log_terms: Array, uniforms: Array, weights: Array) -> Array:
+        chosen = _one_hot_draw(log_terms.T, uniforms[:, 0])[:populations] * counted * weights
         logs = blobs.log_components(forms, u, reflected).reshape(populations, -1, len(u))
         own = logs[0]
         for population in range(1, populations):
@@ -34,7 +35,9 @@ def draw_moments(
         shares = chosen[:, None, None] * labels.reshape(truncation, -1, len(u))
         return blobs.moment_sums(shares, u, reflected)
 
-    return Moments.from_sums(sum_in_blocks(block, u, log_terms.T, uniforms, size=BLOCK // 2))
+    return Moments.from_sums(
+        sum_in_blocks(block, u, log_terms.T, uniforms, weights, size=BLOCK // 2)
+    )
 
 
 def log_label_probability(counts: Array, alpha: Array) -> Array:

@@ -75,4 +75,5 @@ def move(
         return old
 
     densities = choose(densities.T, jnp.moveaxis(proposed, 0, -1)).T
-    return jax.tree.map(choose, stars, offered), densities, (chosen < offers).mean(dtype=float)
+    rate = jnp.average(chosen < offers, weights=problem.if_counted(jnp.ones(len(problem))))
+    return jax.tree.map(choose, stars, offered), densities, rate

@@ -91,7 +91,10 @@ def move_mixture(key: Array, problem: Problem, state: State, forms: Array) -> St
     """Labels, their order, alpha, the weights, and the blobs."""
     label_key, order_key, alpha_key, weight_key, blob_key, walk_key = jax.random.split(key, 6)
     df, u = problem.df, state.stars.located.u
-    moments = conjugate.draw_moments(label_key, forms, u, state.log_terms, problem.reflected)
+    weights = problem.if_counted(jnp.ones(len(u)))
+    moments = conjugate.draw_moments(
+        label_key, forms, u, state.log_terms, weights, problem.reflected
+    )
     counts, exposure, rho = moments.counts, None, None
     if isinstance(state.nodes, SkyNodes):
         walk_key, exposure_key, count_key, empty_key = jax.random.split(walk_key, 4)
