@@ -141,7 +141,7 @@ class Problem:
         motion = by_axis(self.roster.view(Part.MOTION, values))
         return self.measurements.moving(motion).place(normals)
 
-    def at_rest(self, values: Values, points: Array) -> tuple[Array, Array]:
+    def at_rest(self, values: Values, points: Any) -> tuple[Array, Array]:
         """Positions and velocities of points (..., 2d), less any systemic velocity."""
         return at_rest(self.roster.view(Part.MOTION, values), points)
 

@@ -1,11 +1,10 @@
 """`read_catalogue`: from any source to a `Catalogue`."""
 
 import os
-import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -17,43 +16,21 @@ from actionmix.catalogue.meaning.options import Options
 from actionmix.catalogue.sources.files import read_file
 from actionmix.catalogue.sources.request import Request
 from actionmix.catalogue.sources.tables import from_object
-from actionmix.models.errors import ActionmixWarning, InputError
+from actionmix.models.errors import InputError
+from actionmix.options.reading import ReadOptions
+from actionmix.options.verbs import verb, warn
 from actionmix.units import Units
 
 
+@verb(ReadOptions)
 def read_catalogue(
-    source: Any,
-    units: str | Units | None = None,
-    *,
-    columns: str | Sequence[str] | None = None,
-    rename: Mapping[str, str] | None = None,
-    dimensions: int | None = None,
-    velocity_error: Any = None,
-    frame: Any = None,
-    distance: Any = None,
-    centre: Any = None,
-    format: str | None = None,
-    table: str | int | None = None,
-    missing: str | float | Sequence[float] | None = None,
-    repeats: str | None = None,
+    source: Any, units: str | Units | None = None, **options: Unpack[ReadOptions]
 ) -> Catalogue:
     """Read stars from a file, table, data frame, dict of arrays or array.
 
     Args:
         source: A path, or the data. A `Catalogue` is passed through.
         units: Such as ``"kpc,km/s"``: the units of columns that state none, and of the result.
-        columns: Names for the columns from the left, as ``"_,R[arcmin],vlos,..."``.
-        rename: The column for each role whose name is not recognised, as ``{"vlos": "HRV"}``.
-        dimensions: Keep x alone (1) or the x-y plane (2).
-        velocity_error: Gaussian error of the velocities that have none.
-        frame: An astropy ``Galactocentric`` frame, or settings for `parse_frame`.
-        distance: The distance of one remote system, which makes the catalogue "projected".
-        centre: That system's (ra, dec), in degrees or sexagesimal, or a ``SkyCoord``. For
-            Cartesian stars, the position and perhaps the velocity to subtract, or ``"auto"``.
-        format: The file's format, where the content does not tell it.
-        table: The extension, sheet, group or particle type to read, by its name or number.
-        missing: The numbers that stand for a blank, or ``"none"``. By default they are inferred.
-        repeats: ``"merge"`` or ``"keep"`` the rows that repeat a star.
 
     Warns:
         ActionmixWarning: For each doubt that could change the answer, as in `Catalogue.warnings`.
@@ -62,27 +39,28 @@ def read_catalogue(
         InputError: Naming the file, the row or option at fault, and the remedy.
     """
     given = None if units is None else Units.parse(units)
+    adjustments = options.get("dimensions"), options.get("velocity_error")
     if isinstance(source, Catalogue):
         if given not in (None, source.units):
             raise InputError(f"The catalogue is in {source.units}, not {given}: leave out units=.")
-        others = (columns, rename, frame, distance, centre, format, table, missing, repeats)
-        if any(option is not None for option in others):
+        if options.keys() - {"dimensions", "velocity_error"}:
             raise InputError(
                 "A Catalogue has been read: only dimensions= and velocity_error= apply."
             )
-        return _adjusted(source, dimensions, velocity_error)
+        return _adjusted(source, *adjustments)
 
-    options = Options(dimensions, velocity_error, frame, distance, centre, missing, repeats)
-    request = Request(format, table, rename or {}, natural=given is not None and given.natural)
+    chosen: dict[str, Any] = dict(options)
+    natural, columns = given is not None and given.natural, chosen.pop("columns", None)
+    form = chosen.pop("format", None), chosen.pop("table", None), chosen.pop("rename", {})
+    request = Request(*form, natural=natural)
     path = os.fspath(source) if isinstance(source, str | os.PathLike) else None
-    if path is None and table is not None:
+    if path is None and "table" in options:
         raise InputError("table= chooses among the tables of a file: leave it out.")
     with _blaming(path):
         raw = read_file(Path(path).expanduser(), request) if path else from_object(source)
-        stars = interpret(fields_of(raw, columns, request, given, options), path)
-        stars = _adjusted(stars, dimensions, velocity_error)
-    for warning in stars.warnings:
-        warnings.warn(warning, ActionmixWarning, stacklevel=2)
+        stars = interpret(fields_of(raw, columns, request, given, Options(**chosen)), path)
+        stars = _adjusted(stars, *adjustments)
+    warn(stars.warnings)
     return stars
 
 
@@ -94,8 +72,7 @@ def read_projected_radii(
     with _blaming(os.fspath(path)):
         raw = read_file(Path(path).expanduser(), request)
         radii = projected_radii(fields_of(raw, None, request, Units.parse(units), options))
-    for warning in raw.report.warnings:
-        warnings.warn(f"{os.fspath(path)}: {warning}", ActionmixWarning, stacklevel=2)
+    warn(f"{os.fspath(path)}: {warning}" for warning in raw.report.warnings)
     return radii
 
 

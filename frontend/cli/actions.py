@@ -6,7 +6,7 @@ import actionmix as am
 from actionmix.cli.cache import use_cache
 from actionmix.cli.common import check_output, print_json, tell
 from actionmix.cli.flags import File, Flags, Json, Output, PotentialName, with_groups
-from actionmix.cli.reading import Reading
+from actionmix.cli.reading import Reading, read
 from actionmix.options.declarations import ValueOptions
 
 
@@ -29,7 +29,7 @@ def actions(
 
     check_output(output, file)
     use_cache()
-    stars = reading.read(file)
+    stars = read(file, reading)
     found = am.actions(stars, potential, **flags.keywords())
     tell(stars.describe())
     if (unbound := np.isnan(next(iter(found.values())))).any():

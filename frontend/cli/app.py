@@ -7,7 +7,7 @@ import typer
 
 from actionmix import __version__
 from actionmix.cli import actions, inference, inspection, mock, results
-from actionmix.models.errors import InputError
+from actionmix.models.errors import ActionmixWarning, InputError
 
 app = typer.Typer(
     add_completion=False,
@@ -48,8 +48,7 @@ def main(arguments: list[str] | None = None) -> None:
     """Run a command. Bad input exits with status 2 and a message, without a traceback."""
     try:
         with warnings.catch_warnings():
-            # Results print their own warnings.
-            warnings.filterwarnings("ignore", category=UserWarning, module=r"actionmix\.cli")
+            warnings.simplefilter("ignore", ActionmixWarning)  # commands print those themselves
             app(arguments, prog_name="actionmix")
     except (InputError, OSError) as error:
         print(f"actionmix: {error}", file=sys.stderr)

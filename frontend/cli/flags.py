@@ -53,32 +53,25 @@ class Flags(Generic[_Group]):
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """Spread each argument that is a `Flags[Group]`, or a dataclass of flags, into its flags."""
-    signature, parameters = inspect.signature(command), []
-    groups: dict[str, tuple[list[str], Callable[[dict[str, Any]], Any]]] = {}
+    """Spread each argument that is a `Flags[Group]` into the group's flags."""
+    signature, parameters, groups = inspect.signature(command), [], {}
     for name, parameter in signature.parameters.items():
-        hint, own = parameter.annotation, [parameter]
-        if get_origin(hint) is Flags:
-            options = declared(get_args(hint)[0])
-            own = [_flag(key, each) for key, each in options.items() if each.metavar is not None]
-            groups[name] = [p.name for p in own], functools.partial(Flags, options)
-        elif dataclasses.is_dataclass(hint):
-            own = list(inspect.signature(hint).parameters.values())  # type: ignore[arg-type]
-            groups[name] = [p.name for p in own], functools.partial(_from_fields, hint)
-        parameters += [p.replace(kind=p.KEYWORD_ONLY) for p in own]
+        if get_origin(parameter.annotation) is Flags:
+            options = declared(get_args(parameter.annotation)[0])
+            groups[name] = {key: own for key, own in options.items() if own.metavar is not None}
+            parameters += [_flag(key, own) for key, own in groups[name].items()]
+        else:
+            parameters.append(parameter.replace(kind=parameter.KEYWORD_ONLY))
 
     @functools.wraps(command)
     def spread(**given: Any) -> None:
-        made = {n: make({k: given.pop(k) for k in keys}) for n, (keys, make) in groups.items()}
-        command(**given, **made)
+        for name, options in groups.items():
+            given[name] = Flags(options, {key: given.pop(key) for key in options})
+        command(**given)
 
     spread.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
     spread.__annotations__ = {p.name: p.annotation for p in parameters}
     return spread
-
-
-def _from_fields(group: Any, fields: dict[str, Any]) -> Any:
-    return group(**fields)
 
 
 def _flag(name: str, own: Option) -> inspect.Parameter:

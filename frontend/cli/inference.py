@@ -7,7 +7,7 @@ import actionmix as am
 from actionmix.cli.cache import use_cache
 from actionmix.cli.common import check_output, print_json, tell
 from actionmix.cli.flags import File, Flags, Json, Output, PotentialName, with_groups
-from actionmix.cli.reading import Reading
+from actionmix.cli.reading import Reading, context, read
 from actionmix.options.declarations import FitOptions, ScanOptions
 
 
@@ -53,8 +53,8 @@ def _solve(
 
     check_output(output, file, *flags.files())
     cache = use_cache()
-    stars = reading.read(file)
-    options = flags.keywords(reading.context(stars))
+    stars = read(file, reading)
+    options = flags.keywords(context(stars, reading))
     if options.get("progress", True):
         tell(stars.describe() + "\n")
     with checkpointing(options.pop("checkpoint", cache and cache / "checkpoints")) as checkpoints:

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
+import actionmix as am
 from actionmix.cli.common import check_output, print_json, tell
 from actionmix.cli.flags import File, Json, option, with_groups
 from actionmix.cli.reading import Reading
@@ -28,7 +29,7 @@ def inspect(
     check_output(plot, file)
     if plot is not None and plot.suffix.lower() not in _IMAGES:
         raise InputError(f"Cannot tell the format of {plot}: end it in {', '.join(_IMAGES)}.")
-    stars = reading.read_quietly(file)
+    stars = am.read_catalogue(file, **reading.keywords())
     print_json(inspection.summary(stars)) if json else print(inspection.report(stars))
     if plot is not None:
         from actionmix.plots.catalogue import plot_catalogue

@@ -20,7 +20,8 @@ class Context(NamedTuple):
 
     units: Any = None
     distance: float | str | None = None
-    centre: str | None = None
+    read_radii: Any = None
+    """From the path of a photometric catalogue to its projected radii."""
 
 
 def assignments(texts: list[str], flag: str, _: Any = None) -> dict[str, str]:
@@ -77,10 +78,7 @@ def on_sky(text: str, flag: str, context: Context) -> float | str:
 
 def projected_radii(path: Path, _: str, context: Context) -> Any:
     """Those of a photometric catalogue."""
-    from actionmix.catalogue import read_projected_radii
-
-    units, distance, centre = context
-    return read_projected_radii(path, units, distance=distance, centre=centre)
+    return context.read_radii(path)
 
 
 def priors(texts: list[str], flag: str, _: Any = None) -> dict[str, Any]:

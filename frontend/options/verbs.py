@@ -1,6 +1,7 @@
 """What the functions that users call share: declared options, and messages in users' terms."""
 
 import functools
+import inspect
 import re
 import warnings
 from collections.abc import Callable, Iterable
@@ -56,6 +57,9 @@ def spelt(message: str) -> str:
 
 
 def warn(messages: Iterable[str]) -> None:
-    """Raise each as a warning of the line that called the verb."""
-    for message in messages:  # past this function, the verb, and its three wrappers
-        warnings.warn(message, ActionmixWarning, stacklevel=6)
+    """Raise each as a warning of the user's line that called the package."""
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").startswith("actionmix."):
+        level, frame = level + 1, frame.f_back
+    for message in messages:
+        warnings.warn(message, ActionmixWarning, stacklevel=level)
