@@ -53,8 +53,9 @@ def draw_pseudo_counts(key: Array, log_weights: Array, rho: Array) -> Array:
     The weights add up to 1, so exp(-sum_k w_k rho_k) is a constant times the product of
     exp[w_k (max rho - rho_k)], and the terms of that series are powers of w_k.
     """
-    room = jnp.maximum(rho.max(-1, keepdims=True) - rho, 0.0)  # compiled, it can round below zero
-    return jax.random.poisson(key, jnp.exp(log_weights) * room).astype(float)
+    room = rho.max(-1, keepdims=True) - rho
+    # XLA may compute a rate twice and round it two ways. Near zero, JAX's Poisson then gives -1.
+    return jnp.maximum(jax.random.poisson(key, jnp.exp(log_weights) * room), 0.0)
 
 
 def accept_empty_blobs(key: Array, log_weights: Array, empty: Array, gain: Array) -> Array:
