@@ -109,7 +109,7 @@ class _FiniteMass(_Massive):
 
     def default_priors(self, radius: float, speed: float) -> dict[str, Distribution]:
         mass = decades(self._virial_mass(radius, speed), 4, 9)
-        return super().default_priors(radius, speed) | {"mass": mass}
+        return {"mass": mass, **super().default_priors(radius, speed)}
 
 
 class Plummer(_FiniteMass):
@@ -155,7 +155,7 @@ class NFW(_Massive):
 
     def default_priors(self, radius: float, speed: float) -> dict[str, Distribution]:
         mean_density = self._virial_mass(radius, speed) / (4 / 3 * np.pi * radius**3)
-        return super().default_priors(radius, speed) | {"rho_s": decades(mean_density, 7, 8)}
+        return {"rho_s": decades(mean_density, 7, 8), **super().default_priors(radius, speed)}
 
     def _depth(self, values: Values) -> Array:
         return 4 * np.pi * self.G * values["rho_s"] * values["r_s"] ** 2

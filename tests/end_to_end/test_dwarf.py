@@ -6,6 +6,8 @@ from numpy.testing import assert_allclose
 
 import actionmix as am
 
+pytestmark = pytest.mark.xdist_group("surveys")
+
 
 @pytest.mark.filterwarnings("ignore::actionmix.ActionmixWarning")
 def test_line_of_sight_velocities_give_the_mass_and_predict_the_data(tmp_path):

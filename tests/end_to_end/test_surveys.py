@@ -9,7 +9,10 @@ from scipy import stats
 
 import actionmix as am
 
-pytestmark = pytest.mark.filterwarnings("ignore::actionmix.ActionmixWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::actionmix.ActionmixWarning"),
+    pytest.mark.xdist_group("surveys"),
+]
 
 ISOCHRONE = {"potential": "isochrone", "fixed": {"mass": 4e11, "r_s": 5.0}}
 SHORT = {"chains": 2, "draws": 250, "progress": False}

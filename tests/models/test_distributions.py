@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 from numpyro.distributions import biject_to
 from scipy import integrate, special, stats
 
-from actionmix.models import logarithm
 from actionmix.models.df.blobs import ReflectedGaussian
+from actionmix.models.numerics import logarithm
 from actionmix.models.numerics.gamma import TruncatedGamma, log_upper_gamma
 from actionmix.models.numerics.wishart import TruncatedWishart, log_wishart_mass, wishart_moments
 

@@ -125,7 +125,8 @@ def test_tracers_do_not_depend_on_units():
         ({"profile": lambda x: x**-2}, "finite number"),
         ({"scale": 0.0}, "positive"),
         ({"values": {"r_s": 1.0}}, "rho_s"),
-        ({"values": {"rho_s": -1.0, "r_s": 1.0}}, "attract"),
+        ({"values": {"rho_s": -1.0, "r_s": 1.0}}, "rho_s = -1 is not allowed"),
+        ({"potential": get_potential(lambda r: 1 / r)}, "attract"),
         ({"n": 0}, "at least one"),
     ],
 )

@@ -32,7 +32,9 @@ from actionmix.models.potentials.built_in import BUILT_IN
 from actionmix.options.declarations import FitOptions, ScanOptions
 from actionmix.options.option import declared
 
-ROOT = Path(__file__).parents[1]
+pytestmark = pytest.mark.xdist_group("halo")
+
+ROOT = Path(__file__).parents[2]
 PAGES = {page.name: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 NOT_CODE = {"none", "{eval-rst}", "{include} ../README.md", "{toctree}"}
 
