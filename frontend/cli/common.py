@@ -5,12 +5,28 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from actionmix.files import atomic_write, check_writable
+from actionmix.models.errors import InputError
+
+IMAGES = (".png", ".pdf", ".svg", ".jpg", ".eps")
+
+
+def check_image(output: Path | None, *inputs: Path) -> None:
+    """`check_output` for a figure."""
+    check_output(output, *inputs)
+    if output is not None and output.suffix.lower() not in IMAGES:
+        raise InputError(f"Cannot tell the format of {output}: end it in {', '.join(IMAGES)}.")
+
+
+def save_figure(figure: Any, target: Path) -> None:
+    """Write it whole or not at all, and say so."""
+    with atomic_write(target) as temporary:
+        figure.savefig(temporary, dpi=150)
+    tell(f"Saved {target}")
+
 
 def check_output(output: Path | None, *inputs: Path | None) -> None:
     """Fail now, and not after a long run, if the output cannot or must not be written."""
-    from actionmix import InputError
-    from actionmix.files import check_writable
-
     if output is not None:
         check_writable(output)
         if output.exists() and any(

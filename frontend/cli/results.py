@@ -7,12 +7,11 @@ from typer import Argument
 
 import actionmix as am
 from actionmix.cli.cache import use_cache
-from actionmix.cli.common import check_output, print_json, tell
+from actionmix.cli.common import IMAGES, check_image, check_output, print_json, save_figure
 from actionmix.cli.flags import Flags, Json, option, with_groups
 from actionmix.options.declarations import RadiusOptions
 
 Saved = Annotated[Path, Argument(metavar="FILE", help="A saved fit or scan.", show_default=False)]
-_IMAGES = (".png", ".pdf", ".svg", ".jpg", ".eps")
 
 
 def plot(
@@ -42,7 +41,7 @@ def plot(
         raise am.InputError(
             f"{file} has no plot '{unknown}': choose from {', '.join(result.plots)}."
         )
-    if output is not None and output.suffix.lower() in _IMAGES:
+    if output is not None and output.suffix.lower() in IMAGES:
         if len(kind or ()) > 1:
             raise am.InputError(f"{output} can hold one plot: give one --kind, or a folder.")
         targets = {kinds[0]: output}
@@ -79,9 +78,7 @@ def compare(
     """Tabulate and overlay fits and scans of the same parameters."""
     from actionmix.records.summaries import plain_data
 
-    check_output(output, *files)
-    if output is not None and output.suffix.lower() not in _IMAGES:
-        raise am.InputError(f"Cannot tell the format of {output}: end it in {', '.join(_IMAGES)}.")
+    check_image(output, *files)
     comparison = am.compare({str(file): am.load(file) for file in files})
     print_json(plain_data(comparison.summary())) if json else print(comparison)
     if output is not None:
@@ -94,10 +91,5 @@ def _save(draw: Any, target: Path) -> None:
     matplotlib.use("Agg")
     import matplotlib.pyplot as plt
 
-    from actionmix.files import atomic_write
-
-    figure = draw()
-    with atomic_write(target) as temporary:
-        figure.savefig(temporary, dpi=150)
+    save_figure(figure := draw(), target)
     plt.close(figure)
-    tell(f"Saved {target}")
