@@ -13,7 +13,7 @@ demo: $(VENV)/.installed
 
 # Compiling is most of the time. Only the end-to-end tests do it as thoroughly as users do.
 test: $(VENV)/.tools
-	$(BIN)/pytest -n 2 --dist loadfile --hasty --ignore tests/end_to_end
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder --hasty --ignore tests/end_to_end
 	$(BIN)/pytest -n 2 --dist loadgroup tests/end_to_end
 
 lint: $(VENV)/.tools

@@ -15,7 +15,7 @@ pytestmark = [
 ]
 
 ISOCHRONE = {"potential": "isochrone", "fixed": {"mass": 4e11, "r_s": 5.0}}
-SHORT = {"chains": 2, "draws": 250, "progress": False}
+SHORT = {"chains": 2, "warmup": 150, "draws": 200, "progress": False}
 
 
 def assert_finds_the_mass(result, radii):

@@ -7,6 +7,8 @@ import numpy as np
 import numpyro.distributions as dist
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
+from scipy.special import logsumexp, softmax
 
 import actionmix as am
 from actionmix.models import FromDensity, mocks
@@ -71,10 +73,30 @@ def test_sampling_true_coordinates_agrees_with_integrating_over_them():
     velocities = exact.velocities + 0.4 * np.random.default_rng(1).normal(size=(150, 1))
     velocities[:40] = np.nan
     stars = am.Catalogue(exact.positions, velocities, units="natural", velocity_errors=0.4)
-    run = partial(fit, stars, "harmonic", truncation=1, nodes=32, draws=700)
-    gibbs = run()
-    assert_agree(gibbs, run(method="nuts"), "omega")
-    assert_holds(gibbs["omega"], 1, 0.2)
+    result = fit(stars, "harmonic", truncation=1, draws=1200)
+
+    # One blob in ln J. Grids cover omega, its centre and width, B, and every true velocity.
+    mean, variance = (result.metadata["df_prior"][key][0][0] for key in ("mean", "variance"))
+    omegas, centres = np.linspace(0.4, 1.5, 23), np.linspace(-2.9, -1.2, 18)
+    widths, B = np.geomspace(0.25, 1.7, 16)[:, None], np.geomspace(1e-4, 60, 300)
+    joint = B * stats.gamma(0.5, scale=variance).pdf(B) * stats.chi2(3).pdf(B / widths**2)
+    priors = np.log((joint * B / widths**2).sum(1, keepdims=True))
+    priors = priors + stats.norm(mean, 2 * variance**0.5).logpdf(centres)
+    v = np.linspace(-3, 3, 160)
+    errors = np.nan_to_num(stats.norm(v, 0.4).pdf(velocities), nan=1.0)
+
+    def log_posterior(omega):
+        J = (omega * exact.positions**2 + v**2 / omega) / 2
+        offsets = np.log(J) - centres[:, None, None]
+        stars = [(errors / J * np.exp(-((offsets / w) ** 2) / 2) / w).sum(-1) for w in widths]
+        return logsumexp(np.log(stars).sum(-1) + priors) - np.log(omega)
+
+    weights = softmax([log_posterior(omega) for omega in omegas])
+    found, expected = result.summary()["parameters"]["omega"], weights @ omegas
+    noise = found["ess_bulk"] ** -0.5
+    assert noise < 0.1
+    assert abs(found["mean"] - expected) < 4 * noise * found["sd"]
+    assert abs(found["sd"] / np.sqrt(weights @ (omegas - expected) ** 2) - 1) < 4 * noise
 
 
 def test_stars_out_of_equilibrium_are_reported():

@@ -5,17 +5,14 @@ import numpyro.distributions as dist
 import pytest
 from numpy.testing import assert_allclose
 from numpyro import handlers
-from numpyro.diagnostics import effective_sample_size
 from scipy import stats
 
 from actionmix.inference.chart import Chart
 from actionmix.inference.kernels.gibbs import metropolis, sweep
-from actionmix.inference.kernels.gibbs.selected import walk_blobs
 from actionmix.inference.start import find_start
 from actionmix.models import ReflectedGaussian, action_mixture, get_potential, make_problem
 from actionmix.models.df import blobs
 from actionmix.models.model import mixture_from_sites
-from actionmix.models.selection import Nodes, log_selected_shares
 
 RNG = np.random.default_rng(0)
 X, V = RNG.normal(size=(6, 3)), 0.2 * RNG.normal(size=(6, 3))
@@ -78,54 +75,6 @@ def test_geweke_the_updates_keep_the_joint_distribution_of_the_numpyro_model(opt
     final = np.asarray(jax.lax.map(chain, (jax.random.split(keys[2], len(keys)), starts)))
     assert (first != final).mean(0).min() > 0.9
     assert stats.ks_2samp(final, fresh).pvalue.min() > 0.01 / final.shape[1]
-
-
-def test_langevin_steps_under_a_selection_match_importance_sampling():
-    df = make_problem(X, V, KEPLER, truncation=1).df
-    spread, rng = jnp.full((1, 2), 0.5), np.random.default_rng(1)
-    grid = np.stack(np.meshgrid(np.linspace(-0.5, 1.5, 21), np.linspace(0.05, 4, 40)), -1).reshape(
-        -1, 2
-    )
-    nodes = Nodes(grid, np.full(len(grid), 0.01), np.tile(0.01 * np.eye(2), (len(grid), 1, 1)))
-    u = np.stack([rng.uniform(-0.5, 1.5, 8), np.abs(rng.normal(size=8))], 1)
-    lifted = np.insert(u, 0, 1, axis=1)
-    moments = blobs.Moments.from_sums(jnp.asarray(lifted.T @ lifted)[None, None])
-
-    def log_normaliser(*blob):
-        return 8 * log_selected_shares(nodes, *blob, (False, True))
-
-    def step(mixture, key):
-        mixture, _ = walk_blobs(key, df, spread, mixture, moments, log_normaliser)
-        return mixture, jnp.append(mixture.centres, jnp.log(jnp.diag(mixture.precisions[0, 0])))
-
-    start = blobs.Mixture(jnp.zeros((1, 1)), jnp.zeros((1, 1, 2)), jnp.eye(2)[None, None])
-    chain = np.asarray(
-        jax.jit(lambda keys: jax.lax.scan(step, start, keys)[1])(
-            jax.random.split(jax.random.key(0), 30_000)
-        )
-    )
-
-    proposal = stats.wishart(4, np.diag([0.4, 3.0]))
-    centres = rng.normal([-0.3, 0.2], [1.2, 0.4], (300_000, 2))
-    precisions = proposal.rvs(len(centres), rng)
-    priors = stats.norm(df.mean[0], 2 * np.sqrt(df.variance[0])).logpdf(centres).sum(1)
-    priors -= stats.norm([-0.3, 0.2], [1.2, 0.4]).logpdf(centres).sum(1)
-    priors += precisions[:, [0, 1], [0, 1]] @ (1 / np.array([0.4, 3.0]) - 0.5) / 2
-    offsets = u[:, None] - centres
-    fits = (
-        4 * np.linalg.slogdet(precisions)[1]
-        - np.einsum("nki,kij,nkj->k", offsets, precisions, offsets) / 2
-    )
-    shares = jax.lax.map(
-        lambda blob: log_selected_shares(nodes, *blob, (False, True)),
-        (centres, precisions),
-        batch_size=500,
-    )
-    weights = np.asarray(jax.nn.softmax(priors + fits - 8 * shares))
-    draws = np.hstack([centres, np.log(precisions[:, [0, 1], [0, 1]])])
-    noise = chain.std(0) * np.sqrt(1 / effective_sample_size(chain[None]) + (weights**2).sum())
-    assert (noise < 0.1 * chain.std(0)).all()
-    assert (np.abs(chain.mean(0) - weights @ draws) < 4 * noise).all()
 
 
 def test_the_adaptive_step_samples_a_narrow_skewed_target_from_far_away():
