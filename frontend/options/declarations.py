@@ -112,7 +112,7 @@ class ModelOptions(ValueOptions, total=False):
         "Sequence[Any] | None",
         Option(
             "LO:HI",
-            "Keep the stars in this shell (on a line, of |x|), and model the cut.",
+            "Keep the stars in this shell (on a line, of abs(x)), and model the cut.",
             parse=parsing.span,
         ),
     ]
