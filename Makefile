@@ -3,6 +3,9 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 SOURCES = $(shell find models inference frontend -name '*.py*' -not -name '*.pyc' | sort)
 
+# Packages are installed uncompiled, so each test process would otherwise compile them anew.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint docs
 
 demo: $(VENV)/.installed

@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from scipy.special import erfc
 
 from actionmix.models.mocks import stars_on_orbits
 
+gc.set_threshold(200_000)  # tracing makes many objects, and little garbage
 jax.config.update("jax_enable_x64", True)
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=30)

@@ -1,5 +1,7 @@
 """The register of the commands, and the entry point."""
 
+import atexit
+import gc
 import sys
 import warnings
 
@@ -8,6 +10,9 @@ import typer
 from actionmix import __version__
 from actionmix.cli import actions, inference, inspection, mock, results
 from actionmix.models.errors import ActionmixWarning, InputError
+
+_ALLOCATIONS_BETWEEN_COLLECTIONS = 500_000
+"""Imports and tracing make little garbage, and Python would spend seconds in looking for it."""
 
 app = typer.Typer(
     add_completion=False,
@@ -46,6 +51,9 @@ def _top(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Bad input exits with status 2 and a message, without a traceback."""
+    if arguments is None:  # the process is ours
+        gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
+        atexit.register(gc.freeze)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ActionmixWarning)  # commands print those themselves

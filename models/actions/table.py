@@ -18,6 +18,7 @@ from actionmix.models.numerics.blocks import column_sums, in_blocks
 from actionmix.models.numerics.logarithm import log, log1p
 
 _RESOLVED = 1e-7  # the least v_c^2 / |Phi| at a knot, below which energies are lost to rounding
+_FEW_KNOTS = 100
 
 
 class TableSize(NamedTuple):
@@ -64,11 +65,10 @@ def tabulated_radial_action(
     fit = np.linalg.inv(np.vander(chebpts1(size.shapes), increasing=True))
     Q = fit @ (actions / ((1 - shapes) * circular))
     pieces = jnp.vstack([_momentum_pieces(levels, speed2, z), _cubic_pieces(z, Q)])
-    search = "compare_all" if size.knots < 100 else "scan"
 
     def look_up(energy: Array, L: Array) -> Array:
-        index = jnp.clip(jnp.searchsorted(levels, energy, method=search) - 1, first, last - 1)
-        own = pieces.at[:, index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+        index = jnp.clip(_count_below(levels, energy) - 1, first, last - 1)
+        own = _columns(pieces, index)
         level, rate, inverse_span, slope, bend, start, width = own[:7]
         x = log1p(jnp.maximum((energy - level) * rate, 1e-15 - 1)) * inverse_span
         inside = jnp.clip(x, 0, 1)
@@ -80,6 +80,21 @@ def tabulated_radial_action(
         return (circular - L) * column_sums(terms)
 
     return in_blocks(look_up, energy, L)
+
+
+def _count_below(levels: Array, energy: Array) -> Array:
+    if len(levels) >= _FEW_KNOTS:
+        return jnp.searchsorted(levels, energy)
+    return column_sums(1.0 * (levels[:, None] < energy)).astype(int)
+
+
+def _columns(table: Array, index: Array) -> Array:
+    """`table[:, index]`. From few columns a matrix product is several times faster than that."""
+    if table.shape[1] >= _FEW_KNOTS:
+        return table.at[:, index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    chosen, finite = 1.0 * (index == np.arange(table.shape[1])[:, None]), jnp.isfinite(table)
+    columns = jnp.where(finite, table, 0.0) @ chosen
+    return jnp.where(finite.all(0)[index], columns, jnp.nan)
 
 
 def _circular_orbits(potential: Well, prepared: Any, r: Array) -> tuple[Array, Array]:

@@ -7,8 +7,9 @@ from typing import Any
 import jax
 import numpy as np
 
-_BRISK = {"xla_cpu_use_fusion_emitters": False}
-_HASTY = _BRISK | {"xla_backend_optimization_level": 0}
+_OLDER_EMITTER = {"xla_cpu_use_fusion_emitters": False}
+_BRISK = _OLDER_EMITTER | {"xla_cpu_prefer_vector_width": 512}
+_HASTY = _OLDER_EMITTER | {"xla_backend_optimization_level": 0}
 
 
 def padded_rows(count: int) -> np.ndarray:
@@ -52,7 +53,7 @@ def jit_for_one_use(**options: Any) -> Callable[[Callable], "_Jitted"]:
 
 
 def jit_for_brief_use(**options: Any) -> Callable[[Callable], "_Jitted"]:
-    """The same, compiling twice as fast as `jax.jit`, to code that is about a third slower."""
+    """The same, compiling twice as fast as `jax.jit`, to code that is a little slower."""
     return functools.partial(_Jitted, _BRISK, options)
 
 
@@ -66,7 +67,7 @@ class _Jitted:
     @functools.cached_property
     def jitted(self) -> Any:
         wanted, options, function = self._parts
-        known = {name: value for name, value in wanted.items() if _is_known(name)}
+        known = {name: value for name, value in wanted.items() if _is_known(name, value)}
         return jax.jit(function, compiler_options=known, **options)
 
     def __call__(self, *arguments: Any) -> Any:
@@ -80,9 +81,9 @@ class _Jitted:
 
 
 @functools.cache
-def _is_known(name: str) -> bool:
+def _is_known(name: str, value: Any) -> bool:
     try:
-        jax.jit(lambda: (), compiler_options={name: _HASTY[name]}).lower().compile()
+        jax.jit(lambda: (), compiler_options={name: value}).lower().compile()
     except (jax.errors.JaxRuntimeError, ValueError):
         return False
     return True

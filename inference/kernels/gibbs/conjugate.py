@@ -123,6 +123,6 @@ def _one_hot_draw(logs: Array, uniforms: Array) -> Array:
     if len(logs) == 1:
         return jnp.ones_like(logs)
     # Matrix products beat cumsum, and an unrolled sum, which XLA would repeat for every row.
-    running = np.tri(len(logs)) @ blobs.relative_densities(logs)[0]
+    running = np.tri(len(logs))[:, ::-1] @ blobs.relative_densities(logs, step=-1)[0]
     index = column_sums(1.0 * (running[:-1] < uniforms * running[-1]))
     return (index == np.arange(len(logs))[:, None]).astype(float)
