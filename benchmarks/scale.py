@@ -1,4 +1,7 @@
-"""Time, memory and error of `vb` from ten thousand to a million stars, each in a new process."""
+"""Time, memory and error of large fits, each in a new process.
+
+Exact stars and a survey with errors and a cut are fitted by `vb`, and a flattened halo by default.
+"""
 
 import multiprocessing
 import resource
@@ -8,49 +11,64 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 
 import actionmix as am
-from benchmarks import campaign
+from actionmix.models import get_potential
+from actionmix.models.numerics.precision import in_float64
+from benchmarks import campaign, flattened, surveys
 from benchmarks.campaign import Row
 
-RADIUS, HALO = 2.0, {"rho_s": 6.4e7, "r_s": 1.0}
+SIZES = {"exact": (10**4, 10**5, 10**6), "survey": (10**4, 10**5), "flattened": (3000, 10**4)}
+_SURVEY = "errors and wide range"
 
 
-def measure(n: int) -> Row:
+def make(case: str, n: int) -> tuple[am.Catalogue, str, dict, dict]:
+    """The stars, the potential, its true values, and what the fit is told."""
+    if case == "flattened":
+        potential, known, names = flattened.model("survey")
+        values = known | dict(zip(names, flattened.OWN["survey"], strict=True))
+        stars = am.mock("halo", n, potential=potential, fixed=values, beta=0.3)
+        return stars, potential, values, {"fixed": known}
+    if case == "survey":
+        told = surveys.CASES[_SURVEY][1] | {"method": "vb"}
+        return surveys.make(_SURVEY, n, 0), "nfw", surveys.HALO, told
+    stars = am.mock("spherical", n, potential="nfw", fixed=surveys.HALO, scale=8.0, beta=0.2)
+    return stars, "nfw", surveys.HALO, {"method": "vb"}
+
+
+@in_float64
+def measure(case: str, n: int) -> Row:
     """The peak memory includes making the mock, and the time includes compilation."""
-    stars = am.mock("spherical", n, potential="nfw", fixed=HALO, beta=0.25)
+    stars, potential, values, told = make(case, n)
     start = time.perf_counter()
-    result = am.fit(stars, "nfw", method="vb", progress=False)
-    truth = np.log(4 * np.pi * HALO["rho_s"] * (np.log1p(RADIUS) - RADIUS / (1 + RADIUS)))
-    return campaign.score(np.log(result.enclosed_mass(RADIUS)), truth) | {
+    result = am.fit(stars, potential, progress=False, **told)
+    truth = get_potential(potential, stars.units.G).enclosed_mass(surveys.RADII, values)
+    return campaign.score(np.log(result.enclosed_mass(surveys.RADII)), np.log(truth)) | {
         "fit_seconds": time.perf_counter() - start,
         "gigabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6,
         "warnings": result.warnings,
     }
 
 
-def work(n: int) -> Row:
+def work(case: str, n: int) -> Row:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(measure, n).result()
+        return pool.submit(measure, case, n).result()
 
 
 def main() -> None:
-    rows = campaign.run(
-        "scale",
-        [{"n": 10**power} for power in (4, 5, 6)],
-        work,
-        campaign.parser(__doc__).parse_args(),
-    )
+    options = campaign.parser(__doc__)
+    options.add_argument("--cases", nargs="+", choices=SIZES, default=list(SIZES))
+    arguments = options.parse_args()
+    jobs = [{"case": case, "n": n} for case in arguments.cases for n in SIZES[case]]
     campaign.print_table(
-        ["Stars", "Seconds", "GB", "Error of ln M(<2 kpc)", "Width", "Width times √N"],
+        ["Case", "Stars", "Seconds", "GB", "Error of ln M at 12 kpc", "At 30 kpc"],
         (
             [
+                r["case"],
                 f"{r['n']:,}",
                 f"{r['fit_seconds']:.0f}",
                 f"{r['gigabytes']:.1f}",
-                f"{r['error']:+.4f}",
-                f"{r['sd']:.4f}",
-                f"{r['sd'] * r['n'] ** 0.5:.2f}",
+                *(f"{e:+.4f} ± {sd:.4f}" for e, sd in zip(r["error"], r["sd"], strict=True)),
             ]
-            for r in rows
+            for r in campaign.run("scale", jobs, work, arguments)
         ),
     )
 

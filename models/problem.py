@@ -130,17 +130,18 @@ class Problem:
     def padded(self) -> "Problem":
         """With uncounted rows up to a standard size, so that similar catalogues share code."""
         stars = padded_rows(len(self))
-        return replace(self._take(stars), counted=jax.device_put(stars == range(len(stars))))
+        return replace(self.take(stars), counted=jax.device_put(stars == range(len(stars))))
 
     def skeleton(self) -> "Problem":
         """With one star and no selection, for work on the parameters that any size can share."""
-        return replace(self, selection=None, survey=None, measurements=None)._take(np.zeros(1, int))
+        return replace(self, selection=None, survey=None, measurements=None).take(np.zeros(1, int))
 
     def if_counted(self, terms: Array) -> Array:
         """Terms (..., N), made zero in the rows that are padding."""
         return terms if self.counted is None else jnp.where(self.counted, terms, 0.0)
 
-    def _take(self, stars: np.ndarray) -> "Problem":
+    def take(self, stars: np.ndarray) -> "Problem":
+        """The problem of these stars, with the same priors."""
         own = take_rows({n: getattr(self, n) for n in ("points", "log_weights", "located")}, stars)
         for name in ("membership", "measurements", "selection"):
             own[name] = getattr(self, name) and getattr(self, name).take(stars)

@@ -11,9 +11,12 @@ from jax import Array
 from actionmix.inference.orbits import BATCH, orbits_of
 from actionmix.models.df import blobs
 from actionmix.models.df.blobs import Mixture
+from actionmix.models.numerics.compiling import in_batches, padded_rows
 from actionmix.models.parameters import Values
 from actionmix.models.problem import Problem
 from actionmix.models.selection import Selection, SkySelection
+
+_STARS_AT_ONCE = 4096
 
 
 def with_fastest_finder(problem: Problem, values: Values) -> Problem:
@@ -49,20 +52,32 @@ def rough_actions_warning(problem: Problem) -> Iterator[str]:
         )
 
 
-@jax.jit
-def node_posterior(problem: Problem, values: Values, mixture: Mixture) -> tuple[Array, Array]:
+def node_posterior(
+    problem: Problem, values: Values, mixture: Mixture
+) -> tuple[np.ndarray, np.ndarray]:
     """Each star's weights over its nodes if it is a member (N, S), and its shares (terms, N)."""
+    order = np.random.default_rng(0).permutation(len(problem))  # a batch's traits must be typical
+    weights, shares = in_batches(
+        lambda stars: _node_posterior(problem.take(stars), values, mixture),
+        order,
+        min(len(padded_rows(len(problem))), _STARS_AT_ONCE),
+    )
+    return weights[order.argsort()], shares[order.argsort()].T
+
+
+@jax.jit
+def _node_posterior(problem: Problem, values: Values, mixture: Mixture) -> tuple[Array, Array]:
     mixture = problem.complete_mixture(mixture, problem.selection_nodes(values))
     located = problem.locate(values, problem.points, problem.log_weights)
     densities = problem.log_densities(blobs.quadratic_forms(mixture), located)
     members = jax.nn.logsumexp(densities + problem.log_shares(values)[0][..., None], 0)
     terms = problem.log_terms(values, jax.nn.logsumexp(densities, -1))
-    return jax.nn.softmax(members, -1), jax.nn.softmax(terms, 0)
+    return jax.nn.softmax(members, -1), jax.nn.softmax(terms, 0).T
 
 
 def poorly_integrated(problem: Problem, values: Values, mixture: Mixture) -> float:
     """The share of the members whose likelihood rests on fewer than five effective nodes."""
-    weights, shares = jax.device_get(node_posterior(problem, values, mixture))
+    weights, shares = node_posterior(problem, values, mixture)
     return share_on_few_nodes(weights * shares[: problem.df.populations].sum(0)[:, None])
 
 

@@ -17,7 +17,7 @@ from actionmix.models.parameters import Part
 from actionmix.models.problem import Problem
 
 _CHANCE = 1e-3
-_FEW = 200  # velocities, whose kurtosis is then uncertain by over a tenth
+_FEW = 500  # velocities; with 300 the prior still moves the anisotropy by over its width
 
 
 def shape_doubts(

@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-import jax
 import numpy as np
 
 from actionmix.inference.diagnostics.accuracy import node_posterior
@@ -38,7 +37,7 @@ def fitted_stars(problem: Problem, run: Run, seed: int) -> FittedStars:
     ):
         memberships = np.ones((1, len(problem)))
     if points is None or memberships is None:
-        weights, shares = jax.device_get(node_posterior(problem, values, mixture))
+        weights, shares = node_posterior(problem, values, mixture)
         memberships = shares if memberships is None else memberships
         marks = np.random.default_rng(seed).random((len(problem), 1))
         nodes = (np.cumsum(weights, 1)[:, :-1] < marks).sum(1)

@@ -5,6 +5,7 @@ proposal towards the interpolated posterior. The prior enters exactly, and so do
 bind every star; a star with errors is judged by its slowest node.
 """
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -15,17 +16,18 @@ from scipy.interpolate import RBFInterpolator
 from scipy.special import softmax
 from scipy.stats import qmc
 
-from actionmix.inference.chart import values_at, values_of
+from actionmix.inference.chart import position_of, values_at, values_of
 from actionmix.inference.diagnostics.convergence import Goal
 from actionmix.inference.draws import Draws, Run
 from actionmix.inference.importance import effective_count, tempered
 from actionmix.inference.method import Method
 from actionmix.inference.start import Start, binds
-from actionmix.inference.tasks import Runner
+from actionmix.inference.tasks import Runner, Store
 from actionmix.inference.variational.ascent import make_trial
 from actionmix.inference.variational.factors import Assignment, draw_sites
 from actionmix.inference.variational.search import Reference, find_reference
 from actionmix.inference.variational.selected import Peak, find_peak
+from actionmix.inference.variational.thinning import some_stars, with_few_nodes
 from actionmix.models.df.priors import DFPrior
 from actionmix.models.errors import InputError
 from actionmix.models.model import mixture_from_sites
@@ -35,6 +37,7 @@ from actionmix.models.problem import Problem
 DRAWS = 2048
 _CANDIDATES = 2**13
 _INFLATION, _MAX_ROUNDS, _TASK = 1.5, 30, 8
+_PILOT, _MANY_POINTS = 2000, 2**17
 _UNSETTLED = "The variational posterior did not settle: check it with method gibbs."
 
 
@@ -77,7 +80,7 @@ class VariationalMethod(Method):
 
 def fit_potential(problem: Problem, start: Start, seed: int, runner: Runner) -> Run:
     """Climb from the start to the peak, rebuild the reference there, and map the posterior."""
-    d = len(problem.free)
+    d, start = len(problem.free), _pilot(problem, start, seed, runner)
     normals = qmc.MultivariateNormalQMC(np.zeros(d), rng=np.random.default_rng(seed)).random(
         _CANDIDATES
     )
@@ -98,19 +101,14 @@ def fit_potential(problem: Problem, start: Start, seed: int, runner: Runner) -> 
             int(state["round"]) + 2,
         )
         if reference is None:
-            anchor = values_of(problem, state["anchor"])
-            reference = find_reference(
-                problem.df, make_trial(problem, anchor), seed, (1, 3)[state["stage"]]
-            )
-            if problem.selection is not None:
-                steps = state["root"] / _INFLATION if state["stage"] else None
-                peak = find_peak(problem, reference, state["anchor"], steps)
+            steps = state["root"] / _INFLATION if state["stage"] else None
+            thinned, reference, peak = _anchored(problem, state["anchor"], steps, seed)
         positions = state["mean"] + normals @ state["root"].T
-        values, log_priors = jax.device_get(_allowed(problem, start, positions))
+        values, log_priors = jax.device_get(_allowed(problem.skeleton(), start, positions))
         design = np.flatnonzero(np.isfinite(log_priors))[:size]
         points = _rows({name: value[design] for name, value in values.items()})
         tasks = [points[i : i + _TASK] for i in range(0, len(points), _TASK)]
-        evaluate = partial(log_evidences, problem, peak or reference)
+        evaluate = partial(log_evidences, thinned, peak or reference)
         evidences = np.concatenate([np.zeros(0), *runner.map(evaluate, tasks)])
         design, evidences = design[np.isfinite(evidences)], evidences[np.isfinite(evidences)]
         if len(design) < small // 2:  # the proposal is almost wholly forbidden
@@ -156,6 +154,30 @@ def fit_potential(problem: Problem, start: Start, seed: int, runner: Runner) -> 
             )
             state |= {"stage": np.array(1), "anchor": positions[nearest.argmin()]}
             reference = None
+
+
+def _anchored(
+    problem: Problem, position: np.ndarray, steps: np.ndarray | None, seed: int
+) -> tuple[Problem, Reference, Peak | None]:
+    """What all other potentials start from. With `steps`, the posterior's width, it is thorough."""
+    values, selected = values_of(problem, position), problem.selection is not None
+    if selected or problem.log_weights.size > _MANY_POINTS:
+        problem = with_few_nodes(problem, values)
+    trial = make_trial(some_stars(problem, _PILOT) if selected else problem, values)
+    reference = find_reference(problem.df, trial, seed, 1 if steps is None else 3)
+    return problem, reference, find_peak(problem, reference, position, steps) if selected else None
+
+
+def _pilot(problem: Problem, start: Start, seed: int, runner: Runner) -> Start:
+    """Many stars with errors or a selection are costly, so a few of them find the peak first."""
+    if len(problem) <= 2 * _PILOT or (problem.measurements is None and problem.selection is None):
+        return start
+    few = some_stars(problem, _PILOT)
+    drawn = fit_potential(few, start, seed, replace(runner, store=Store())).draws
+    positions = np.array(
+        [position_of(few, few.fixed | drawn.at(0, i)[0]) for i in range(0, DRAWS, 32)]
+    )
+    return start._replace(position=positions.mean(0), scatter=positions.std(0))
 
 
 @jax.jit

@@ -14,7 +14,7 @@ from actionmix.inference.variational.factors import Assignment
 from actionmix.models.df.blobs import IMPOSSIBLE
 from actionmix.models.df.priors import AdaptivePrior, DFPrior
 
-_SEARCH_POINTS = 20_000
+_SEARCH_POINTS, _SEARCH_STARS = 20_000, 2000
 _FEW_STARS = 100
 _BURST, _MERGES_TRIED = 25, 4
 _EMPTY = 0.5
@@ -39,14 +39,14 @@ class Reference(NamedTuple):
 
 
 def find_reference(df: DFPrior, trial: Trial, seed: int, restarts: int = 3) -> Reference:
-    """Search on at most 20,000 stars, then converge on all of them."""
+    """Search on at most 20,000 stars, or 2000 with errors; then converge on all of them."""
     possible = np.column_stack([trial.log_shares, trial.log_outlier]) > IMPOSSIBLE / 2
     if df.populations > 1 and (possible.sum(1) == 1).all() and not possible[:, -1].any():
         return _by_population(df, trial, possible[:, :-1].T, seed, restarts)
     rng, stars = np.random.default_rng(seed), len(trial.log_outlier)
-    part = trial
-    if stars > _SEARCH_POINTS:
-        chosen = np.sort(rng.choice(stars, _SEARCH_POINTS, replace=False))
+    part, searched = trial, max(_SEARCH_POINTS // trial.located.u.shape[1], _SEARCH_STARS)
+    if stars > searched:
+        chosen = np.sort(rng.choice(stars, searched, replace=False))
         part = _subset(trial, chosen)
     plenty = 1.5 if isinstance(df, AdaptivePrior) else 4  # raw actions need far more blobs
     most = int(np.clip(plenty * np.log(stars), 1, min(df.truncation, max(stars // 3, 1))))

@@ -7,7 +7,6 @@ the height of their joint peak times its width.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
@@ -15,13 +14,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from scipy.optimize import minimize
-from scipy.special import softmax
 
 from actionmix.inference.chart import position_of, values_of
-from actionmix.inference.diagnostics.accuracy import node_posterior
 from actionmix.inference.variational.ascent import make_trial
 from actionmix.inference.variational.factors import mean_mixture
 from actionmix.inference.variational.search import Reference
+from actionmix.inference.variational.thinning import some_stars
 from actionmix.models.df import blobs
 from actionmix.models.df.blobs import IMPOSSIBLE, Mixture
 from actionmix.models.numerics.blocks import BLOCK, in_blocks
@@ -29,7 +27,7 @@ from actionmix.models.parameters import Values
 from actionmix.models.problem import Located, Problem
 
 _KNOTS = np.arange(-3.0, 4.5), np.arange(-3.0, 3.5, 1.5)  # in the stars' standard deviations
-_NODES = 16
+_SCORED = 5000  # the most stars whose scores give the width
 _TILT = 0.7  # the prior scatter of t
 _WEIGHT, _CENTRE, _ROOT = 1.0, 2.0, 0.5  # that of the blobs, each in its own frame
 
@@ -82,7 +80,6 @@ class Peak(NamedTuple):
     """The best DF at one potential, from which the search at all others starts."""
 
     problem: Problem
-    """With few nodes over each star's errors, placed where they count at that potential."""
     family: Family
     x: np.ndarray
     root: np.ndarray
@@ -97,9 +94,10 @@ class Peak(NamedTuple):
 
     def moved(self, values: Values, steps: int) -> "Peak":
         """After some steps uphill at these values, with the width that the stars' scores give."""
-        fit = self._at(values)
-        x = self._climb(fit.loss, steps)[0] if steps else self.x
-        scores = np.nan_to_num(fit.scores(x))
+        x = self._climb(self._at(values).loss, steps)[0] if steps else self.x
+        some = some_stars(self.problem, _SCORED)
+        scores = np.nan_to_num(self._replace(problem=some)._at(values).scores(x))
+        scores *= np.sqrt(len(self.problem) / len(some))
         root = np.linalg.inv(np.linalg.cholesky(scores @ scores.T + np.eye(len(x)))).T
         return self._replace(x=x, root=root)
 
@@ -144,7 +142,6 @@ def find_peak(
     u = u[:, 0, :2][log_factor[:, 0] > IMPOSSIBLE / 2]
     axes = np.linalg.cholesky(np.linalg.inv(middle.precisions))
     family = Family(middle, axes, u.mean(0), np.maximum(u.std(0), 1e-30))
-    problem = _with_few_nodes(problem, values, middle)
     peak = Peak(problem, family, np.zeros(family.size), np.eye(family.size))
     for count in (0, 10, 20, 40):
         peak = peak.moved(values, count)
@@ -156,22 +153,6 @@ def find_peak(
 
     changes = [(log_width(step) - log_width(-step)) / 2 for step in steps.T]
     return peak._replace(occam=np.linalg.solve(steps.T, np.clip(changes, -1, 1)))
-
-
-def _with_few_nodes(problem: Problem, values: Values, mixture: Mixture) -> Problem:
-    """By systematic resampling, with a share kept for nodes that only other potentials favour."""
-    points, log_weights = np.asarray(problem.points), np.asarray(problem.log_weights)
-    if points.shape[1] <= _NODES:
-        return problem
-    chances = np.array(node_posterior(replace(problem, selection=None), values, mixture)[0])
-    chances = 0.8 * np.nan_to_num(chances) + 0.2 * softmax(log_weights, 1)
-    running, stars = np.cumsum(chances, 1), np.arange(len(points))[:, None]
-    marks = (np.arange(_NODES) + np.random.default_rng(0).random(stars.shape)) / _NODES
-    nodes = np.stack(
-        [(running[:, :-1] < own[:, None] * running[:, -1:]).sum(1) for own in marks.T], 1
-    )
-    kept = log_weights[stars, nodes] - np.log(_NODES * chances[stars, nodes] / running[:, -1:])
-    return replace(problem, points=jnp.asarray(points[stars, nodes]), log_weights=jnp.asarray(kept))
 
 
 class _Fit(NamedTuple):

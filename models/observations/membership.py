@@ -55,9 +55,8 @@ class Membership:
         """For these stars. A repeated one has no trait, which would sway the traits' moments."""
         rows = replace(self, log_known=np.asarray(self.log_known).T, outliers_seen=None)  # type: ignore[arg-type]
         own = replace(take_rows(rows, stars), outliers_seen=self.outliers_seen)
-        trait = (
-            None if own.trait is None else np.where(stars == range(len(stars)), own.trait, np.nan)
-        )
+        first = np.isin(np.arange(len(stars)), np.unique(stars, return_index=True)[1])
+        trait = None if own.trait is None else np.where(first, own.trait, np.nan)
         return replace(own, log_known=own.log_known.T, trait=trait)
 
     def default_priors(self) -> dict[str, Distribution]:

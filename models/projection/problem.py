@@ -87,7 +87,7 @@ class ProjectedProblem(Problem):
     def padded(self) -> Problem:
         """With a row for each cell, and nothing that depends on the number of stars."""
         rows = np.zeros(len(self.sky.spectra.counts), int)
-        return replace(self, measurements=None, cells=rows)._take(rows)
+        return replace(self, measurements=None, cells=rows).take(rows)
 
     def skeleton(self) -> Problem:
         plain = {name: getattr(self, name) for name in Problem.__dataclass_fields__}
