@@ -28,13 +28,16 @@ result.save(folder / "milky_way.nc")
 for kind in result.plots:
     result.plot(kind).savefig(folder / f"milky_way_{kind}.png")
 
-# The same method, with the disc and the bulge as one sphere of roughly known mass.
-round_galaxy = am.fit(
-    clusters,
-    "hernquist+nfw",
-    priors={"hernquist.mass": dist.LogNormal(math.log(6e10), 0.3)},
-    fixed={"hernquist.r_s": 2.0},
-    mass_at=radii,
-    method="scores",
-)
-print(round_galaxy)
+# The same method in a sphere, with the disc and the bulge as one component of their total mass.
+# The preset's priors leave flattening as the main difference; the wide ones show what they do.
+baryons = {"hernquist.mass": dist.LogNormal(math.log(6.6e10), 0.09)}
+halo = {
+    "nfw.rho_s": dist.LogNormal(math.log(8.54e6), 1.5),
+    "nfw.r_s": dist.LogNormal(math.log(19.6), 0.7),
+}
+for label, priors in {"the preset's priors": baryons | halo, "wide priors": baryons}.items():
+    fixed = {"hernquist.r_s": 2.0}
+    round_galaxy = am.fit(
+        clusters, "hernquist+nfw", priors=priors, fixed=fixed, mass_at=radii, method="scores"
+    )
+    print(f"\nA round galaxy, with {label}:\n{round_galaxy}")

@@ -78,7 +78,7 @@ class ModelOptions(ValueOptions, StellarOptions, DwarfOptions, total=False):
         Option(
             "spherical|axisymmetric",
             "Whether a DF in space depends on two actions, or on three and so may rotate. The "
-            "adaptive prior's is spherical unless told, and the paper's axisymmetric.",
+            "default is two, but three in a flattened potential or under the paper's prior.",
         ),
     ]
     alpha: Annotated[
@@ -108,7 +108,7 @@ class ModelOptions(ValueOptions, StellarOptions, DwarfOptions, total=False):
     delta_j: Annotated[float | None, Option("J", "Paper prior: the least blob width.", text=float)]
     nodes: Annotated[
         int | None,
-        Option("N", "Nodes per star over its errors (128; gibbs needs none).", text=int, least=1),
+        Option("N", "Nodes per star over its errors (128; scores 64; gibbs none).", text=int, least=1),
     ]
     radial_range: Annotated[
         "Sequence[Any] | None",
