@@ -71,11 +71,12 @@ def _metadata(
     units = setup.labels.units.label(1, 0), setup.labels.units.label(0, 1)
     clumps = bars.labels if bars.check.outcome == "failed" else None
     checks = [*check_assumptions(problem, sample, stars, clumps, units), bars.check]
-    doubts, of_model = fit_warnings(problem, sample, run, stars) + doubts, []
+    of_fit, of_model = fit_warnings(problem, sample, run, stars), []
     if bars.grouped is not None:
         edges = prior_edges(problem, run.draws._replace(values=bars.grouped.values))
-        of_model, doubts = doubts, [*bars.grouped.doubts, *edges, *data_warnings(problem, sample)]
-    doubts += [check.warning for check in checks if check.warning]
+        of_model = of_fit + doubts
+        of_fit = [*bars.grouped.doubts, *edges, *data_warnings(problem, sample)]
+    doubts = of_fit + doubts + [check.warning for check in checks if check.warning]
     return model_metadata(setup, options["method"], options["seed"], doubts) | {
         "assumptions": [c._asdict() | {"warning": spelt(c.warning)} for c in checks],
         "markov": run.markov,

@@ -163,3 +163,10 @@ def _plain(x: Any, unit: str, what: str) -> Any:
             raise InputError(f"Expected a {what}, in {unit} or the like, but the unit is {stated}.")
         values = values * stated.to(unit)
     return float(values) if values.ndim == 0 else values
+
+
+def value_and_error(given: Any) -> list[Any]:
+    """A value, and any error: from text with a colon, a pair, or the value alone."""
+    if isinstance(given, str):
+        return given.split(":")
+    return list(given) if isinstance(given, list | tuple) or np.ndim(given) else [given]

@@ -61,13 +61,14 @@ def check_choice(problem: Problem, choice: str) -> None:
 
 
 def will_use_groups(problem: Problem, values: Values, choice: str) -> bool:
-    """A forecast at the start's values. If so, the model's draws are only for comparison."""
+    """A forecast at these values. If so, the model's draws are only for comparison."""
     if choice != "auto" or _obstacle(problem):
         return choice == "groups"
     if problem.finder.is_rough:
         return False  # whose draws cost little
     points = np.asarray(problem.points)[:: -(-len(problem) // MOST_TESTED), 0]
     u = orbits_of(problem, problem.finder.exact(), values, points)[0]
+    points = np.hstack(problem.at_rest(values, points))
     return neighbours_agree(neighbour_features(u, points), points)[1] < LEVEL
 
 
@@ -84,9 +85,7 @@ def error_bars(
     members = stars.memberships[:, : problem.df.populations].sum(1) > 0.5
     if (reason := _obstacle(problem)) or members.sum() < _FEWEST:
         return ErrorBars(untested(_NAME, f"no test for {reason or 'so few members'}"))
-    points = stars.points
-    if problem.sun is not None:
-        points = np.hstack(problem.at_rest(stars.values, points))
+    points = np.hstack(problem.at_rest(stars.values, stars.points))
     features = neighbour_features(stars.coordinates, points, problem.finder.is_rough)
     share, p = neighbours_agree(features[members], points[members])
     check = judged(_NAME, p, f"{share:.0%} of neighbours in orbit move the same way in radius", "")
@@ -113,4 +112,6 @@ def error_bars(
 
 
 def _obstacle(problem: Problem) -> str | None:
+    if problem.is_remote:
+        return "a system seen in projection"
     return "so few stars" if len(problem) < _FEWEST else obstacle(problem)

@@ -25,8 +25,8 @@ def solve(
 ) -> tuple[Problem, Run]:
     """The draws, and the problem with the action finder that gave them.
 
-    The fit is repeated with twice the blobs for as long as the truncation binds, and with a better
-    finder if a short cut is not accurate where the posterior turns out to lie.
+    The fit is repeated with twice the blobs for as long as the truncation binds. So it is with a
+    better finder, or with longer chains, if what held at the start fails where the posterior lies.
     """
     doubts: tuple[str, ...] = ()
     if not method.follows_orbits:
@@ -45,9 +45,14 @@ def solve(
             blobs = min(2 * problem.df.truncation, goal.most_blobs)
             problem = replace(problem, df=replace(problem.df, truncation=blobs))
             continue
+        central = run.central(problem)[0]
+        hurried = not goal.patient and run.markov
+        if hurried and not will_use_groups(problem, central, error_bars):
+            goal = replace(goal, patient=True)
+            continue
         if not problem.finder.is_short_cut:
             return problem, run
-        checked = with_fastest_finder(problem, run.central(problem)[0])
+        checked = with_fastest_finder(problem, central)
         if checked.finder == problem.finder:
             return problem, run
         problem = checked

@@ -19,7 +19,7 @@ from actionmix.models.numerics.compiling import padded_rows, take_rows
 from actionmix.models.numerics.priors import Priors
 from actionmix.models.observations.measurement import Measurements
 from actionmix.models.observations.membership import Membership
-from actionmix.models.observations.systemic import at_rest, by_axis
+from actionmix.models.observations.systemic import SYSTEMIC, at_rest, by_axis
 from actionmix.models.parameters import ALPHA, Part, Roster, Values
 from actionmix.models.potentials.base import Potential
 from actionmix.models.selection import (
@@ -95,6 +95,11 @@ class Problem:
     def conditioned(self) -> bool:
         """Whether each star's direction from the Sun is taken as given."""
         return isinstance(self.selection, SkySelection)
+
+    @property
+    def is_remote(self) -> bool:
+        """Whether this is a system seen in projection, whose own motion is a parameter."""
+        return not self.roster.names(Part.MOTION).keys().isdisjoint(SYSTEMIC)
 
     @property
     def truncates(self) -> bool:

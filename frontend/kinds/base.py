@@ -83,7 +83,8 @@ class DataKind:
 
     def radii(self, problem: Problem, observed: Observed) -> np.ndarray:
         """Where to report the profiles unless told."""
-        if problem.dimensions == 1:
+        is_disc = problem.potential is not None and "column_density" in problem.potential.profiles
+        if problem.dimensions == 1 and not is_disc:
             return np.zeros(0)
         return np.quantile(problem.radii(), [0.2, 0.5, 0.8])
 

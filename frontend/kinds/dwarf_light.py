@@ -8,7 +8,7 @@ import numpy as np
 
 from actionmix.models.errors import InputError
 from actionmix.models.observations import light
-from actionmix.units import Units
+from actionmix.units import Units, value_and_error
 
 _FURTHEST = 12  # by what factor the spectra may lie inside or outside the light
 _BEST = 0.01  # the least relative error of a half-light radius: no galaxy is more nearly Plummer's
@@ -25,6 +25,8 @@ class GivenLight(NamedTuple):
     offsets: np.ndarray | None = None
     weights: np.ndarray | None = None
     """Photometric stars (N, 2), if their directions are known, and their chances of membership."""
+    edge: float = np.inf
+    """Where the photometric field ends, if the galaxy plainly goes on."""
 
 
 def read_light(
@@ -59,7 +61,7 @@ def read_light(
 
 
 def _plummer(units: Units, given: Any, spectra: float) -> GivenLight:
-    sizes = [units.as_length(x) for x in (given if np.ndim(given) else [given])]
+    sizes = [units.as_length(x) for x in value_and_error(given)]
     if len(sizes) not in (1, 2) or not all(0 < error < sizes[0] for error in sizes[1:]):
         raise InputError("Give `half_light_radius` as R, or as R and an error between 0 and R.")
     size = float(sizes[0])
@@ -83,6 +85,6 @@ def _photometric(units: Units, given: Any, background: bool) -> GivenLight:
         size = light.half_light_radius(profile, radii, weights)
     rings = light.Rings.counted(radii, None, size, (0.0, radii.max()))
     source = f"{len(radii)} photometric stars" + " with a uniform foreground" * background
-    return GivenLight(
-        profile, size, rings._replace(background=background), source, offsets, weights
-    )
+    is_cut = weights @ (radii > 0.9 * radii.max()) > max(5, 0.005 * weights.sum())
+    rings, edge = rings._replace(background=background), radii.max() if is_cut else np.inf
+    return GivenLight(profile, size, rings, source, offsets, weights, edge)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import jax
 import numpy as np
 
 from actionmix.catalogue import Catalogue
@@ -92,6 +93,11 @@ class LineOfSight(DataKind):
             span = (survey and survey.radial_range) or light.EVERYWHERE
             added = light.radii_to_add(given.profile, radii[kept], census.weights, span)
             sample = sample.with_positions(added)
+            if given.edge < span[1]:
+                doubts.append(
+                    f"The photometry ends at R = {given.edge:.3g}, inside the galaxy, and this "
+                    "method takes that for the galaxy's edge. Give a `radial_range` within it."
+                )
             notes.append(
                 f"{sample.added} stars with a position alone make the sample follow "
                 f"{given.source.partition(' +-')[0]}, as closely as that many stars can."
@@ -204,6 +210,12 @@ def _nominal_distance(stars: Catalogue, options: Mapping[str, Any]) -> float | N
         return None
     if stars.distance is None:
         raise InputError("A prior on the distance needs the catalogue's own: give --distance too.")
+    drawn = np.asarray(options["priors"][DISTANCE].sample(jax.random.key(0), (256,)))
+    if not drawn.min() / 2 < stars.distance < 2 * drawn.max():
+        raise InputError(
+            f"The prior on the distance lies around {np.median(drawn):.3g}, but --distance is "
+            f"{stars.distance:.3g}. Give the prior in {stars.units.length}."
+        )
     return float(stars.distance)
 
 

@@ -27,6 +27,11 @@ def without_perspective(stars: Catalogue, motion: Any) -> tuple[np.ndarray, list
             "`proper_motion` needs each star's direction from the centre, in physical units: give "
             "ra and dec, or x (east) and y (north), in place of R."
         )
+    if "l" in stars.columns and "ra" not in stars.columns:
+        raise InputError(
+            "`proper_motion` is along ra and dec, but the stars' offsets are along l and b: give "
+            "their ra and dec."
+        )
     per_length = stars.units.as_velocity("1 km/s") / stars.units.as_length("1 kpc")
     observed, shifts = stars.observed.copy(), stars.observed[:, :2] @ rate * per_length
     observed[:, 5] -= shifts

@@ -108,7 +108,9 @@ class ModelOptions(ValueOptions, StellarOptions, DwarfOptions, total=False):
     delta_j: Annotated[float | None, Option("J", "Paper prior: the least blob width.", text=float)]
     nodes: Annotated[
         int | None,
-        Option("N", "Nodes per star over its errors (128; scores 64; gibbs none).", text=int, least=1),
+        Option(
+            "N", "Nodes per star over its errors (128; scores 64; gibbs none).", text=int, least=1
+        ),
     ]
     radial_range: Annotated[
         "Sequence[Any] | None",

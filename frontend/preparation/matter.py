@@ -17,7 +17,7 @@ from actionmix.models.potentials.free_form import FreeForm, knots_around
 from actionmix.models.potentials.slab import Slab
 from actionmix.models.potentials.stellar import STELLAR_MASS, Stars, WithStars
 from actionmix.records.potentials import terms_of
-from actionmix.units import Units
+from actionmix.units import Units, value_and_error
 
 _UNEVEN = ("completeness", "selection", "condition_on", "distance_range", "distance_completeness")
 
@@ -78,7 +78,7 @@ def _mass(units: Units, given: Any) -> float | Distribution:
     try:
         numbers = [
             float(part) if units.natural else _solar_masses(u.Quantity(part))
-            for part in _parts(given)
+            for part in value_and_error(given)
         ]
     except (TypeError, ValueError):
         numbers = []
@@ -96,13 +96,6 @@ def _solar_masses(mass: u.Quantity) -> float:
     return float(mass.value if mass.unit == u.one else mass.to_value(u.Msun))
 
 
-def _parts(given: Any) -> list[Any]:
-    """A value, and any error: from text with a colon, a pair, or the value alone."""
-    if isinstance(given, str):
-        return given.split(":")
-    return list(given) if isinstance(given, list | tuple) or np.ndim(given) else [given]
-
-
 def _light(
     stars: Catalogue,
     kept: np.ndarray,
@@ -112,13 +105,13 @@ def _light(
 ) -> tuple[PlummerSum, str]:
     """The light's shape, and what to call it. The kind of data has checked the options."""
     if "half_light_radius" in options:
-        size = stars.units.as_length(_parts(options["half_light_radius"])[0])
+        size = stars.units.as_length(value_and_error(options["half_light_radius"])[0])
         return PlummerSum(np.array([size]), np.ones(1)), "a Plummer sphere"
     if "light" in options:
         radii = np.asarray(stars.units.as_length(options["light"]))
         radii = np.hypot(*radii.T) if radii.ndim == 2 else radii
         background = bool(options.get("light_background"))
-        light = fit_plummer_sum(radii, np.ones(len(radii)), True, background=background)
+        light = fit_plummer_sum(radii, np.ones(len(radii)), True, (0.0, radii.max()), background)
         beside = f", {light.background:.0%} of which is foreground" if background else ""
         return light, f"Plummer spheres fitted to the photometry{beside}"
     projected = stars.kind == "projected"

@@ -42,10 +42,14 @@ class Result(GalaxyRecord):
         for name in self.reported_profiles:
             draws = np.asarray(posterior.get(name, ())) if radii is None else self.profile(name, at)
             summary[name] = self._entries(draws, at)
-        if self.metadata["df_prior"]["geometry"] != "line":
-            summary["circular_speed"] = (
-                self._entries(self.circular_speed(at), at) if len(at) else []
-            )
+        geometry = self.metadata["df_prior"]["geometry"]
+        recorded = "dark_density" in self.groups.get("profiles", DARK_PROFILES)
+        for name, applies in {
+            "circular_speed": geometry != "line",
+            "dark_density": geometry not in ("line", "plane") and recorded,
+        }.items():
+            if applies and name not in summary:
+                summary[name] = self._entries(getattr(self, name)(at), at) if len(at) else []
         summary |= self._factors(j_at, truncation_radius) | variants.summarise_variants(self, at)
         return summaries.plain_data(summary | self._data.summarise(self, at))
 
@@ -65,9 +69,11 @@ class Result(GalaxyRecord):
             "dark_density": ("dark density({})", units.label(-3, 0, 1)),
             "dark_density_slope": ("dark slope({})", ""),
         }
-        for name in (*self.reported_profiles, *self._data.own_profiles):
-            if name in DARK_PROFILES and "light_spheres" not in self.metadata:
-                continue  # they would repeat the rows of the whole
+        shown = [*self.reported_profiles, *self._data.own_profiles]
+        if "light_spheres" not in self.metadata:  # a sphere's dark rows would repeat the whole's
+            shown = [name for name in shown if name not in DARK_PROFILES]
+            shown += ["dark_density"] if self.galaxy_plots() and "dark_density" in summary else []
+        for name in shown:
             label, unit = labels.get(name, (f"{name}({{}})", ""))
             for row in summary[name]:
                 rows[with_unit(label.format(f"{row['r']:.4g} {units.length}".strip()), unit)] = row

@@ -37,11 +37,16 @@ class ScoreMethod(Method):
     follows_orbits = True
 
     def check(self, problem: Problem) -> None:
-        if reason := obstacle(problem):
-            caveat = ", which can misjudge a flattened potential's shape" * problem.finder.is_rough
-            raise InputError(f"Method scores cannot take {reason}: use method gibbs{caveat}.")
-        if problem.frees(Part.DF):
-            raise InputError("Method scores cannot fit `alpha`: give it a value, or use gibbs.")
+        reason = obstacle(problem) or (problem.frees(Part.DF) and "a fitted `alpha`")
+        if not reason:
+            return
+        if problem.survey is not None and (problem.finder.is_rough or problem.sun is not None):
+            raise InputError(
+                f"No method takes {reason} together with a selection, in a flattened potential or "
+                "with the Sun's parameters: drop one of the three."
+            )
+        caveat = ", which can misjudge a flattened potential's shape" * problem.finder.is_rough
+        raise InputError(f"Method scores cannot take {reason}: use method gibbs{caveat}.")
 
     def run(self, problem: Problem, start: Start, seed: int, goal: Goal, runner: Runner) -> Run:
         rng, steps = np.random.default_rng(seed), count()

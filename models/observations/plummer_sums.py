@@ -31,14 +31,14 @@ def fit_plummer_sum(
     """`SPHERES` spheres for stars that are complete within `span`.
 
     Only as many differ as Schwarz's criterion asks for, since a needless wide one could hide much
-    light in the foreground or beyond the span. With a `background`, the span ends at the last star.
+    light in the foreground or beyond the span. With a `background`, the span must be finite.
     """
     if weights[radii > 0].sum() < _FEWEST or not np.ptp(radii[radii > 0]):
         raise InputError(
             f"`stellar_mass` needs the radii of at least {_FEWEST} stars, to tell how the light "
             "is spread."
         )
-    low, high = span[0], min(span[1], radii.max() if background else 1e6 * radii.max())
+    low, high = span[0], min(span[1], 1e6 * radii.max())
     least, most = np.quantile(radii[radii > 0], [0.005, 0.995])
     edges = np.concatenate([[low], np.geomspace(least, most, _BINS + 1)[1:-1], [high]])
     counts = np.histogram(radii, edges, weights=weights)[0]

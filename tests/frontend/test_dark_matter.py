@@ -139,3 +139,17 @@ def test_a_fit_takes_out_the_stars_and_its_file_gives_the_same_dark_matter(tmp_p
         result.j_factor(0.5, distance=80, truncation_radius=outermost),
     )
     assert loaded.plot("dark").axes[0].has_data()
+
+
+@pytest.mark.filterwarnings("ignore::actionmix.ActionmixWarning")
+def test_a_slab_reports_columns_and_finds_the_density_of_a_uniform_medium():
+    units, rng = Units.parse("pc,km/s"), np.random.default_rng(0)
+    omega = np.sqrt(4 * np.pi * units.G * 0.1)
+    stars = am.Catalogue(rng.normal(0, 20 / omega, 300), rng.normal(0, 20, 300), units)
+    disc, short = {"surface_density": 1e-6, "height": 100.0}, {"warmup": 100, "draws": 150}
+    result = am.fit(stars, "slab", fixed=disc, chains=1, progress=False, **short)
+    assert abs(result["rho_dm"].mean() - 0.1) / 3 < result["rho_dm"].std() < 0.02
+    column = result.summary([1100.0])["column_density"][0]["mean"]
+    assert_allclose(column, 2 * 1100 * result["rho_dm"].mean(), rtol=1e-4)
+    assert "M(<" not in result.report([1100.0])
+    assert result.plot("profile").axes[0].has_data()

@@ -68,6 +68,7 @@ def test_a_cut_leaves_the_half_light_radius_as_it_was(dwarf):
         ({"min_width": 0.1, "method": "projection"}, "cannot take a --min-width"),
         ({"priors": {"distance": Normal(80.0, 4.0)}}, "give --distance"),
         ({"proper_motion": (0.3, 0.2)}, "direction from the centre"),
+        ({"half_light_radius": (0.3 * u.kpc, 400 * u.pc)}, "between 0 and R"),
     ],
 )
 def test_options_that_cannot_be_used_are_refused(dwarf, options, message):
@@ -112,6 +113,30 @@ def test_the_data_choose_the_method(dwarf):
     moving, method = am.read_catalogue(columns, "kpc,km/s"), kind_of(dwarf).method
     assert method(dwarf, {"radial_range": (0, 1)}) == "projection"
     assert method(moving, {}) == method(dwarf, {"completeness": np.exp}) == "gibbs"
+
+
+def test_what_a_remote_system_would_misread_is_refused():
+    rng, reading = np.random.default_rng(0), {"units": "pc,km/s", "distance": "80 kpc"}
+    lon, lat, *velocities = rng.normal(size=(5, 60)) * 0.1 + 30
+    still = am.read_catalogue({"l": lon, "b": lat, "vlos": velocities[0]}, **reading)
+    with pytest.raises(am.InputError, match="along l and b"):
+        am.fit(still, "isochrone", proper_motion=(0.3, 0.2))
+    with pytest.raises(am.InputError, match="Give the prior in pc"):
+        am.fit(still, "isochrone", priors={"distance": Normal(80.0, 4.0)})
+    columns = dict(zip(("vlos", "vx", "vy"), velocities, strict=True))
+    moving = am.read_catalogue({"x": lon - 30, "y": lat - 30, **columns}, "kpc,km/s")
+    with pytest.raises(am.InputError, match="seen in projection"):
+        am.fit(moving, "isochrone", error_bars="groups", nodes=1)
+
+
+def test_photometry_that_ends_inside_the_galaxy_is_not_taken_for_all_of_it(dwarf):
+    levels = (np.arange(5000) + 0.5) / 5000
+    R = 0.3 * np.sqrt(levels / (1 - levels))
+    inner, cut = dwarf[dwarf.positions[:, 0] < 0.6], {"light": R[R < 0.6], "nodes": 1}
+    setup = prepare(inner, "isochrone", cut | {"stellar_mass": 1e6})
+    assert_allclose(setup.problem.fixed["light_radius_1"], 0.3, rtol=0.01)
+    assert "photometry ends at R = 0.6" in setup.observed.doubts[0]
+    assert not observe(dwarf, light=R).doubts
 
 
 def test_a_half_light_radius_is_as_well_known_as_its_error_says(dwarf):

@@ -108,6 +108,18 @@ def test_a_results_forces_are_those_of_its_draws_in_galpy(result):
         assert_allclose(F_z.to_value("km2/(s2 kpc)"), pull[draw, 0], rtol=1e-4)
 
 
+def test_the_summary_gives_the_dark_density_without_the_disc(result):
+    result = am.Result(result.groups, result.metadata | {"data": "phase-space"})
+    assert_allclose(result.summary([8.0])["dark_density"][0]["mean"], 8e6 / 0.5 / 1.5**2)
+    assert "dark density(8 kpc)" in result.report([8.0])
+
+
+def test_no_method_is_recommended_where_none_will_do():
+    stars = am.Catalogue(*np.random.default_rng(0).normal(5, 1, (2, 12, 3)), UNITS)
+    with pytest.raises(am.InputError, match="No method takes so few stars"):
+        am.fit(stars, "miyamoto-nagai", radial_range=(1, 50))
+
+
 def test_saved_forces_stand_in_for_a_potential_that_cannot_be_saved(result, tmp_path):
     potential = get_potential(result.metadata["potential"], G)
     forces = saved_forces(potential, GALAXY | {"flattened-nfw.q": Q}, 3, np.array([2, 40]))

@@ -136,10 +136,10 @@ def test_plummer_spheres_recover_the_light(case):
     if projected := case == "foreground":
         power = 1.0
     r = rng.choice(radii, count, p=shares) / np.sqrt(rng.random(count) ** -power - 1)
-    span = (0.15, 1.5) if case == "shell" else (0.0, np.inf)
+    span = {"shell": (0.15, 1.5), "foreground": (0.0, 8.0)}.get(case, (0.0, np.inf))
     r = r[(r > span[0]) & (r < span[1])]
     if projected:
-        r = np.append(r[r < 8], 8 * np.sqrt(rng.random(count)))
+        r = np.append(r, 8 * np.sqrt(rng.random(count)))
     found = fit_plummer_sum(r, np.ones(len(r)), projected, span, background=projected)
     expected = share_within(RADII, radii, shares)
     assert_allclose(share_within(RADII, found.radii, found.shares), expected, atol=0.015)

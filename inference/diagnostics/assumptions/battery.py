@@ -17,7 +17,7 @@ from actionmix.inference.diagnostics.stars import FittedStars
 from actionmix.models.actions.spherical import SphericalFinder
 from actionmix.models.observations.sample import Sample
 from actionmix.models.observations.survey import Survey
-from actionmix.models.parameters import Part
+from actionmix.models.parameters import Part, Values
 from actionmix.models.problem import Problem
 
 _ORBITAL = FAMILY, PHASES
@@ -40,8 +40,7 @@ def check_assumptions(
         groups: If the stars are not independent, a label for each that names a group that is.
         units: What to write after a length and after a speed.
     """
-    rng, finder = np.random.default_rng(0), problem.finder
-    spherical = isinstance(finder, SphericalFinder)
+    rng, spherical = np.random.default_rng(0), isinstance(problem.finder, SphericalFinder)
     is_member = rng.random(len(problem)) < stars.memberships[:, : problem.df.populations].sum(1)
     rows = np.flatnonzero(is_member & np.isfinite(stars.coordinates).all(1))
     rows = rng.choice(rows, _MOST, replace=False) if len(rows) > _MOST else rows
@@ -52,7 +51,25 @@ def check_assumptions(
     snapshot = take_snapshot(
         sample, stars.points, rows, spherical or problem.dimensions < 3, groups
     )
-    survey, errors = sample.survey, problem.measurements
+    if problem.sun is not None:
+        moved = problem.at_rest(stars.values, np.zeros(6))
+        snapshot = snapshot.seen_from(*(-np.asarray(own) for own in moved))
+    fitted = {CENTRE if name == "sun_distance" else BULK for name in problem.frees(Part.MOTION)}
+    return [
+        untested(check.name, "the Sun's parameters absorb it") if check.name in fitted else check
+        for check in _check_fit(problem, sample, snapshot, stars.values, stars.phases[rows], units)
+    ]
+
+
+def _check_fit(
+    problem: Problem,
+    sample: Sample,
+    snapshot: Snapshot,
+    values: Values,
+    phases: np.ndarray,
+    units: tuple[str, str],
+) -> list[Check]:
+    finder, survey, errors = problem.finder, sample.survey, problem.measurements
     words = Wording(
         *units,
         on_sky=sample.frame is not None,
@@ -60,11 +77,11 @@ def check_assumptions(
         conditioned=survey is not None and survey.conditioned,
         rotation_hidden=errors is not None and problem.df.coordinates.geometry == "spherical",
     )
-    own = problem.roster.view(Part.POTENTIAL, stars.values)
+    own = problem.roster.view(Part.POTENTIAL, values)
     if isinstance(finder, SphericalFinder):
         phi = tabulate(finder.potential, own, snapshot.radii, finder.revision)
         return check_snapshot(snapshot, phi, words)
-    checks, phases = check_snapshot(snapshot, None, words), stars.phases[rows]
+    checks = check_snapshot(snapshot, None, words)
     if problem.potential is not None and problem.potential.is_flattened:
         if survey is None or (errors is None and survey == Survey(survey.radial_range)):
             pulls = virials(problem.potential, own, snapshot.x, finder.revision)
@@ -94,9 +111,7 @@ def check_snapshot(stars: Snapshot, phi: CubicSpline | None, words: Wording) -> 
 
 def _obstacle(problem: Problem, rows: np.ndarray, groups: np.ndarray | None) -> str:
     """Why no test can be made, if so."""
-    if problem.sun is not None:
-        return "the Sun's place or motion is a parameter"
-    if problem.roster.names(Part.MOTION):
+    if problem.is_remote:
         return "the system is seen in projection"
     if problem.measurements is not None and problem.measurements.mostly_hidden:
         return "the stars lack two or more coordinates"
