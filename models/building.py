@@ -44,6 +44,7 @@ from actionmix.models.selection.tabulation import chance_of_stars
 
 NODES = 128
 _OUTLIERS_DRAWN = 2**15
+_POINTS_AT_ONCE = 2**20
 
 
 def make_problem(
@@ -232,8 +233,13 @@ def _nodes(
 ) -> tuple[np.ndarray, np.ndarray]:
     if measurements is None:
         return nominal[:, None], np.zeros((len(nominal), 1))
-    points, log_weights = measurements.place_on_host(measurements.fixed_normals(count))
-    return np.swapaxes(points, 0, 1), log_weights.T - np.log(count)
+    normals, (stars, width) = measurements.fixed_normals(count), measurements.observed.shape
+    points, log_weights = np.empty((stars, count, width)), np.empty((stars, count))
+    step = 1 << max(_POINTS_AT_ONCE // stars, 1).bit_length() - 1
+    for own in (slice(first, first + step) for first in range(0, count, step)):
+        placed, weights = measurements.place_on_host(normals[own])
+        points[:, own], log_weights[:, own] = placed.swapaxes(0, 1), weights.T - np.log(count)
+    return points, log_weights
 
 
 def _selected_share(

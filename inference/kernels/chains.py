@@ -19,6 +19,7 @@ from actionmix.inference.tasks import Runner
 from actionmix.models.df.blobs import Mixture, log_column_sums
 from actionmix.models.numerics.compiling import (
     jit_for_brief_use,
+    jit_for_long_use,
     jit_for_one_use,
     padded_rows,
     take_rows,
@@ -105,7 +106,7 @@ class Kernel(Method):
         padded, stars = problem.padded(), np.arange(len(problem))
         start = start._replace(safe_normals=take_rows(start.safe_normals, padded_rows(len(stars))))
         states = jax.device_get([_begin(kernel, padded, start, key, steps) for key in keys])
-        compiled: Any = _advance_briefly if plan.brief else _advance
+        compiled = _advance_briefly if plan.brief else _advance
         advance = partial(compiled, kernel, plan.thinning, padded)
 
         _, one_round, terms = compiled.eval_shape(*advance.args, states[0])
@@ -151,11 +152,8 @@ def _begin(kernel: Kernel, problem: Problem, start: Start, key: Array, warmup: i
     return kernel.init(problem, start, key, warmup)
 
 
-@partial(jax.jit, static_argnums=0)
-def _advance(
-    kernel: Kernel, thinning: int, problem: Problem, state: Any
-) -> tuple[Any, Draws, Array]:
-    """One round: the new state, the draws, and the mean memberships."""
+def _round(kernel: Kernel, thinning: int, problem: Problem, state: Any) -> tuple[Any, Draws, Array]:
+    """The new state, the draws, and the mean memberships."""
 
     def draw(carry: tuple, _: None) -> tuple[tuple, Draws]:
         state = jax.lax.fori_loop(0, thinning, lambda _, old: kernel.step(problem, old), carry[0])
@@ -171,6 +169,11 @@ def _advance(
     return state, draws, memberships
 
 
+@jit_for_long_use(static_argnums=0)
+def _advance(kernel: Kernel, thinning: int, problem: Problem, state: Any) -> Any:
+    return _round(kernel, thinning, problem, state)
+
+
 @jit_for_brief_use(static_argnums=0)
 def _advance_briefly(kernel: Kernel, thinning: int, problem: Problem, state: Any) -> Any:
-    return _advance(kernel, thinning, problem, state)
+    return _round(kernel, thinning, problem, state)

@@ -8,7 +8,8 @@ import jax
 import numpy as np
 
 _OLDER_EMITTER = {"xla_cpu_use_fusion_emitters": False}
-_BRISK = _OLDER_EMITTER | {"xla_cpu_prefer_vector_width": 512}
+_THOROUGH = {"xla_cpu_prefer_vector_width": 512}
+_BRISK = _OLDER_EMITTER | _THOROUGH
 _HASTY = _OLDER_EMITTER | {"xla_backend_optimization_level": 0}
 
 
@@ -55,6 +56,11 @@ def jit_for_one_use(**options: Any) -> Callable[[Callable], "_Jitted"]:
 def jit_for_brief_use(**options: Any) -> Callable[[Callable], "_Jitted"]:
     """The same, compiling twice as fast as `jax.jit`, to code that is a little slower."""
     return functools.partial(_Jitted, _BRISK, options)
+
+
+def jit_for_long_use(**options: Any) -> Callable[[Callable], "_Jitted"]:
+    """The same, as slowly as `jax.jit`, to code that uses the processor's widest vectors."""
+    return functools.partial(_Jitted, _THOROUGH, options)
 
 
 class _Jitted:

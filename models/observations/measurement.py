@@ -180,7 +180,9 @@ class Measurements:
         rng, width = np.random.default_rng(0), len(self.uncertain) + self.in_projection
         points = qmc.Sobol(width, rng=rng).random_base2(int(np.ceil(np.log2(count))))[:count]
         shifts = rng.random((len(self.observed), width))
-        return ndtri(np.clip((points[:, None] + shifts) % 1, 1e-12, 1 - 1e-12))
+        levels = points[:, None] + shifts
+        levels %= 1
+        return ndtri(levels.clip(1e-12, 1 - 1e-12, out=levels), out=levels)
 
 
 def make_measurements(
