@@ -38,6 +38,8 @@ def external(potential: Any, units: str | Units = "kpc,km/s", scale: Any = None)
             f"Expected a potential of galpy's or gala's, not {type(potential).__name__}. A JAX "
             "function of (R, z) needs no conversion."
         )
+    if "gala" in libraries and isinstance(potential, list):
+        raise InputError("Give gala's potentials as one CompositePotential, and not as a list.")
     phi = (_galpy if "galpy" in libraries else _gala)(potential, units)
     R = length * np.geomspace(0.1, 100, 7)
     here, *images = phi(R, R / 2, 0.0), phi(R, R / 2, 1.0), phi(R, -R / 2, 0.0)

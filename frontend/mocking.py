@@ -31,6 +31,8 @@ _TRACERS: dict[str, Callable[..., mocks.Stars]] = {
 }
 _SCALES = {"halo": "10 kpc", "disc": "2.5 kpc"}
 KINDS = (*_TRACERS, "toy-galaxy", "oscillator", "planets")
+_LENGTHS = ("scale", "anisotropy_radius", "radial_range", "distance_range")
+_SPEEDS = ("dispersion", "velocity_error")
 _MAX_STARS, _MAX_BATCHES = 100_000_000, 1000
 _Draw = Callable[[np.random.Generator, int], tuple[np.ndarray, np.ndarray]]
 
@@ -59,10 +61,11 @@ def mock_table(kind: str, n: int, **options: Any) -> tuple[Table, Units]:
             return Table.read(path), Units.parse(options.get("units", "AU,AU/yr"))
     if whole("The number of stars", n, 1) > _MAX_STARS:
         raise InputError(f"A mock holds at most {_MAX_STARS} stars: ask for fewer.")
+    units = Units.parse(options.get("units", "kpc,km/s" if kind in _TRACERS else "natural"))
+    options = {name: _in_units(units, name, value) for name, value in options.items()}
     errors = [options[name] for name in ("velocity_error", "distance_error", "missing_vlos")]
     if not (all(error >= 0 for error in errors) and errors[2] <= 1):
         raise InputError("Errors cannot be negative, and --missing-vlos is a share from 0 to 1.")
-    units = Units.parse(options.get("units", "kpc,km/s" if kind in _TRACERS else "natural"))
     distances = options.get("distance_range")
     on_sky, projected = any(errors[1:]) or distances is not None, options["projected"]
     if kind == "oscillator" and (on_sky or projected):
@@ -96,6 +99,16 @@ def mock_table(kind: str, n: int, **options: Any) -> tuple[Table, Units]:
         if count < len(tables) * n / _MAX_BATCHES - 1 or len(tables) > _MAX_BATCHES:
             raise InputError("The cut keeps almost no stars: widen it.")
     return vstack(tables)[:n], units
+
+
+def _in_units(units: Units, name: str, value: Any) -> Any:
+    """An option, with any astropy quantities in it as plain numbers."""
+    if name not in (*_LENGTHS, *_SPEEDS):
+        return value
+    if isinstance(value, list | tuple) or (isinstance(value, u.Quantity) and value.ndim):
+        return tuple(_in_units(units, name, each) for each in value)
+    convert = units.as_length if name in _LENGTHS else units.as_velocity
+    return convert(value) if isinstance(value, u.Quantity) else value
 
 
 def _populations(kind: str, units: Units, options: Mapping[str, Any]) -> list[_Draw]:

@@ -15,7 +15,7 @@ from actionmix.models.potentials.registry import PotentialLike, finder_of
 from actionmix.options.actions import ActionOptions
 from actionmix.options.verbs import verb
 from actionmix.preparation.setup import as_catalogue, plain_values
-from actionmix.records.potentials import potential_in
+from actionmix.records.potentials import check_resolution, potential_in
 from actionmix.units import Units
 
 _NODES = 32  # twice a fit's
@@ -39,6 +39,7 @@ def actions(
     """
     stars = as_catalogue(stars)
     family = potential_in(stars.units, potential)
+    check_resolution(family, stars)
     values = family.checked(plain_values(family, stars.units, options.get("fixed") or {}))
     lacking = np.isnan(stars.positions + stars.velocities).any(1)
     if lacking.any():

@@ -21,7 +21,7 @@ from actionmix.options.verbs import verb
 from actionmix.preparation.cuts import inside, read_survey
 from actionmix.preparation.matter import arrange_matter
 from actionmix.preparation.populations import read_member_probability, read_populations
-from actionmix.records.potentials import potential_in
+from actionmix.records.potentials import check_resolution, potential_in
 from actionmix.units import Units
 
 _MAX_POINTS = 30_000_000
@@ -82,6 +82,7 @@ def prepare(stars: Any, potential: PotentialLike, options: Mapping[str, Any]) ->
     """Apply the cut, let the kind of data arrange the stars, and build the problem."""
     stars = as_catalogue(stars)
     family, kind = potential_in(stars.units, potential), kind_of(stars)
+    check_resolution(family, stars)
     survey = read_survey(stars, kind.projected, options)
     kept, notes = inside(stars, survey)
     members = read_member_probability(stars, options)

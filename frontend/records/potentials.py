@@ -5,12 +5,15 @@ from dataclasses import replace
 from typing import Any
 
 import astropy.units as u
+import numpy as np
 
+from actionmix.catalogue import Catalogue
 from actionmix.models.errors import InputError
 from actionmix.models.potentials.base import Potential, Sum
 from actionmix.models.potentials.haloes import CoreNFW
 from actionmix.models.potentials.registry import PotentialLike, get_potential
 from actionmix.models.potentials.stellar import WithStars
+from actionmix.models.potentials.tabulated import Tabulated
 from actionmix.units import Units
 
 HUBBLE = u.Quantity(70.0, "km/(s Mpc)")
@@ -36,6 +39,18 @@ def terms_of(potential: Potential, prefix: str = "") -> Iterator[tuple[str, Pote
         return
     for own, term in potential._prefixed():
         yield from terms_of(term, prefix + own)
+
+
+def check_resolution(potential: Potential, stars: Catalogue) -> None:
+    """Refuse an external potential whose table is too coarse where a tenth of the stars lie."""
+    for _, term in terms_of(potential):
+        if isinstance(term, Tabulated):
+            inner = np.quantile(np.sqrt(np.nansum(stars.positions**2, 1)), 0.1)
+            if inner < term.finest:
+                raise InputError(
+                    f"The external potential is resolved only beyond r = {term.finest:.3g}, but a "
+                    f"tenth of the stars lie within {inner:.3g}: give `external` a smaller scale=."
+                )
 
 
 def _with_hubble(potential: Potential, units: Units) -> Potential:

@@ -13,7 +13,7 @@ from actionmix.models.observations.sample import Sample
 from actionmix.models.observations.survey import Survey
 from actionmix.models.problem import Problem
 
-_FEWEST, _MOST, _COPIES = 20, 1000, 16
+_FEWEST, _MOST, _COPIES, _MOST_BATCHES = 20, 1000, 16, 200
 _EXPECTED = 10  # stars in a cone that counts as a hole if it has none
 PLAIN = 0.05
 """The share in holes above which there is a warning."""
@@ -42,21 +42,30 @@ def share_in_holes(
         return 0.0
     rng = np.random.default_rng(0)
     positions = positions[rng.permutation(len(positions))[:_MOST]]
+    batches: list[np.ndarray] = []
+    while sum(map(len, batches)) < 2 * len(positions):
+        if len(batches) == _MOST_BATCHES:
+            return 0.0
+        batches.append(_turned_copies(rng, positions, rotating, survey))
+
+    stars, copies = _unit(positions - sun), _unit(np.vstack(batches) - sun)
+    trials = copies[rng.permutation(len(copies))[: 2 * _MOST]]
+    cones = KDTree(copies).query(trials, [_EXPECTED * len(copies) // len(stars)])[0][:, 0]
+    return float(np.mean(KDTree(stars).query(trials)[0] > cones))
+
+
+def _turned_copies(
+    rng: np.random.Generator, positions: np.ndarray, rotating: bool, survey: Survey | None
+) -> np.ndarray:
+    """Those that lie within the survey's depth."""
     turned = slice(2 if rotating else 3)
     copies = positions * rng.choice([-1, 1], (_COPIES, len(positions), 1))
     lengths = np.linalg.norm(positions[:, turned], axis=1, keepdims=True)
     copies[..., turned] = lengths * _unit(rng.normal(size=copies[..., turned].shape))
-    kept = np.ones(copies.shape[:2], bool)
-    if survey is not None and survey.by_distance:
-        chances = np.asarray(survey(np.append(copies, 0 * copies, -1)))
-        kept = rng.random(kept.shape) * chances.max(0) < chances
-    if kept.sum() < 2 * len(positions):
-        return 0.0
-
-    stars, copies = _unit(positions - sun), _unit(copies[kept] - sun)
-    trials = copies[rng.permutation(len(copies))[: 2 * _MOST]]
-    cones = KDTree(copies).query(trials, [_EXPECTED * len(copies) // len(stars)])[0][:, 0]
-    return float(np.mean(KDTree(stars).query(trials)[0] > cones))
+    if survey is None or not survey.by_distance:
+        return copies.reshape(-1, 3)
+    chances = np.asarray(survey(np.append(copies, 0 * copies, -1)))
+    return copies[rng.random(chances.shape) * chances.max(0) < chances]
 
 
 def _unit(vectors: np.ndarray) -> np.ndarray:

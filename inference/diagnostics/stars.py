@@ -39,12 +39,17 @@ def fitted_stars(problem: Problem, run: Run, seed: int) -> FittedStars:
     if points is None or memberships is None:
         weights, shares = node_posterior(problem, values, mixture)
         memberships = shares if memberships is None else memberships
-        marks = np.random.default_rng(seed).random((len(problem), 1))
-        nodes = (np.cumsum(weights, 1)[:, :-1] < marks).sum(1)
-        points = np.asarray(problem.points)[np.arange(len(problem)), nodes]
+        points = drawn_points(problem, weights, seed)
 
     u, phases = orbits_of(problem, problem.finder.exact(), values, np.asarray(points))
     return FittedStars(u, phases, memberships.T, np.asarray(points), values)
+
+
+def drawn_points(problem: Problem, weights: np.ndarray, seed: int) -> np.ndarray:
+    """One of each star's nodes, by their weights (N, S)."""
+    marks = np.random.default_rng(seed).random((len(problem), 1))
+    nodes = (np.cumsum(weights, 1)[:, :-1] < marks).sum(1)
+    return np.asarray(problem.points)[np.arange(len(problem)), nodes]
 
 
 def member_phases(phases: np.ndarray, shares: np.ndarray) -> np.ndarray:

@@ -17,7 +17,10 @@ from scipy.special import softmax
 from scipy.stats import qmc
 
 from actionmix.inference.chart import position_of, values_at, values_of
+from actionmix.inference.diagnostics.accuracy import node_posterior, share_on_few_nodes
 from actionmix.inference.diagnostics.convergence import Goal
+from actionmix.inference.diagnostics.doubts import coarse_nodes_warning
+from actionmix.inference.diagnostics.stars import drawn_points
 from actionmix.inference.draws import Draws, Run
 from actionmix.inference.importance import effective_count, tempered
 from actionmix.inference.method import Method
@@ -37,7 +40,7 @@ from actionmix.models.problem import Problem
 DRAWS = 2048
 _CANDIDATES = 2**13
 _INFLATION, _MAX_ROUNDS, _TASK = 1.5, 30, 8
-_PILOT, _MANY_POINTS = 2000, 2**17
+_PILOT, _RAREST, _MANY_POINTS = 2000, 30, 2**17
 _UNSETTLED = "The variational posterior did not settle: check it with method gibbs."
 
 
@@ -90,6 +93,7 @@ def fit_potential(problem: Problem, start: Start, seed: int, runner: Runner) -> 
         "round": np.array(0),
         "mean": start.position,
         "anchor": start.position,
+        "steps": np.zeros((d, d)),
     }
     state = runner.store.restore(jax.device_get(blank | {"root": np.diag(start.scatter)}))
     reference, peak, size = None, None, small
@@ -101,7 +105,7 @@ def fit_potential(problem: Problem, start: Start, seed: int, runner: Runner) -> 
             int(state["round"]) + 2,
         )
         if reference is None:
-            steps = state["root"] / _INFLATION if state["stage"] else None
+            steps = state["steps"] if state["stage"] else None
             thinned, reference, peak = _anchored(problem, state["anchor"], steps, seed)
         positions = state["mean"] + normals @ state["root"].T
         values, log_priors = jax.device_get(_allowed(problem.skeleton(), start, positions))
@@ -130,13 +134,8 @@ def fit_potential(problem: Problem, start: Start, seed: int, runner: Runner) -> 
             if size > small or roughness < 0.1:
                 chosen = _resample(weights, seed)
                 drawn = {name: values[name][None, chosen] for name in problem.free}
-                mixture, spread = draw_blobs(
-                    problem.df, reference.trial.alpha, reference.fits[0], jax.random.key(seed)
-                )
-                if peak is not None:
-                    mixture = peak.draw_blobs(problem.df.truncation, DRAWS, seed)
-                doubts = () if settled else (_UNSETTLED,)
-                return Run(Draws(drawn, mixture, spread, {}), None, None, False, doubts)
+                run = _run_of(thinned, reference, peak, drawn, seed)
+                return run if settled else run._replace(doubts=(_UNSETTLED, *run.doubts))
             size = 5 * small
         elif size == small:
             runner.store.keep(state)
@@ -152,8 +151,28 @@ def fit_potential(problem: Problem, start: Start, seed: int, runner: Runner) -> 
             nearest = np.where(
                 np.isfinite(log_priors), ((normals - weights @ normals) ** 2).sum(1), np.inf
             )
-            state |= {"stage": np.array(1), "anchor": positions[nearest.argmin()]}
+            state |= {"stage": np.array(1), "anchor": positions[nearest.argmin()], "steps": root}
             reference = None
+
+
+def _run_of(
+    problem: Problem, reference: Reference, peak: Peak | None, drawn: dict, seed: int
+) -> Run:
+    """With draws of the DF, and of any true coordinates among the nodes that the fit used."""
+    mixture, spread = draw_blobs(
+        problem.df, reference.trial.alpha, reference.fits[0], jax.random.key(seed)
+    )
+    if peak is not None:
+        mixture = peak.draw_blobs(problem.df.truncation, DRAWS, seed)
+    run = Run(Draws(drawn, mixture, spread, {}), None, None, False)
+    if problem.measurements is None:
+        return run
+    values, blobs = run.last(problem)
+    weights, shares = node_posterior(problem, values, blobs)
+    weights = weights if peak is None else peak.node_weights(values)
+    coarse = share_on_few_nodes(weights * shares[: problem.df.populations].sum(0)[:, None])
+    points, doubts = drawn_points(problem, weights, seed), tuple(coarse_nodes_warning(coarse))
+    return run._replace(memberships=shares, points=points, doubts=doubts)
 
 
 def _anchored(
@@ -163,7 +182,7 @@ def _anchored(
     values, selected = values_of(problem, position), problem.selection is not None
     if selected or problem.log_weights.size > _MANY_POINTS:
         problem = with_few_nodes(problem, values)
-    trial = make_trial(some_stars(problem, _PILOT) if selected else problem, values)
+    trial = make_trial(some_stars(problem, _PILOT, _RAREST) if selected else problem, values)
     reference = find_reference(problem.df, trial, seed, 1 if steps is None else 3)
     return problem, reference, find_peak(problem, reference, position, steps) if selected else None
 
@@ -172,7 +191,7 @@ def _pilot(problem: Problem, start: Start, seed: int, runner: Runner) -> Start:
     """Many stars with errors or a selection are costly, so a few of them find the peak first."""
     if len(problem) <= 2 * _PILOT or (problem.measurements is None and problem.selection is None):
         return start
-    few = some_stars(problem, _PILOT)
+    few = some_stars(problem, _PILOT, _RAREST)
     drawn = fit_potential(few, start, seed, replace(runner, store=Store())).draws
     positions = np.array(
         [position_of(few, few.fixed | drawn.at(0, i)[0]) for i in range(0, DRAWS, 32)]

@@ -84,13 +84,22 @@ class Peak(NamedTuple):
     x: np.ndarray
     root: np.ndarray
     """Of the covariance of x."""
-    occam: Any = 0.0
-    """The gradient of ln |root| in the chart of the parameters."""
+    position: np.ndarray
+    """That potential's, in the chart of the parameters."""
+    response: np.ndarray
+    occam: np.ndarray
+    """The derivatives by the position of x, and of ln |root|."""
 
     def log_evidence(self, values: Values) -> float:
         """Up to a constant."""
-        height = self._climb(self._at(values).loss, 4)[1]
-        return height + np.sum(self.occam * position_of(self.problem, values))
+        offset = position_of(self.problem, values) - self.position
+        near = self._replace(x=self.x + self.response @ offset)
+        return near._climb(self._at(values).loss, 4)[1] + self.occam @ offset
+
+    def node_weights(self, values: Values) -> np.ndarray:
+        """Each star's over its nodes (N, S) if it is a member, under the best DF, t included."""
+        fit = self._at(values)
+        return np.asarray(fit.node_weights(self._climb(fit.loss, 8)[0]))
 
     def moved(self, values: Values, steps: int) -> "Peak":
         """After some steps uphill at these values, with the width that the stars' scores give."""
@@ -132,7 +141,7 @@ def find_peak(
 ) -> Peak:
     """From blobs that were fitted at this position as if there were no selection.
 
-    The peak's changing width is measured by `steps` in the columns, to either side.
+    The peak's changing place and width are measured by `steps` in the columns, to either side.
     """
     values = values_of(problem, position)
     fit = reference.fits[0]
@@ -142,17 +151,22 @@ def find_peak(
     u = u[:, 0, :2][log_factor[:, 0] > IMPOSSIBLE / 2]
     axes = np.linalg.cholesky(np.linalg.inv(middle.precisions))
     family = Family(middle, axes, u.mean(0), np.maximum(u.std(0), 1e-30))
-    peak = Peak(problem, family, np.zeros(family.size), np.eye(family.size))
+    x, still = np.zeros(family.size), np.zeros(len(position))
+    peak = Peak(problem, family, x, np.eye(len(x)), position, np.outer(x, still), still)
     for count in (0, 10, 20, 40):
         peak = peak.moved(values, count)
     if steps is None:
         return peak
 
-    def log_width(offset: np.ndarray) -> float:
-        return np.linalg.slogdet(peak.moved(values_of(problem, position + offset), 8).root)[1]
+    def beside(offset: np.ndarray) -> np.ndarray:
+        moved = peak.moved(values_of(problem, position + offset), 10)
+        return np.append(moved.x, np.linalg.slogdet(moved.root)[1])
 
-    changes = [(log_width(step) - log_width(-step)) / 2 for step in steps.T]
-    return peak._replace(occam=np.linalg.solve(steps.T, np.clip(changes, -1, 1)))
+    changes = np.array([(beside(step) - beside(-step)) / 2 for step in steps.T])
+    response = np.linalg.solve(steps.T, changes[:, :-1]).T
+    return peak._replace(
+        response=response, occam=np.linalg.solve(steps.T, np.clip(changes[:, -1], -1, 1))
+    )
 
 
 class _Fit(NamedTuple):
@@ -165,6 +179,18 @@ class _Fit(NamedTuple):
     nodes: Any
 
     def log_likelihoods(self, x: Array) -> Array:
+        densities, counts = self._densities(x, lambda own: jax.nn.logsumexp(own, -1))
+        return self.problem.log_likelihoods_from(self.values, densities, counts)
+
+    @jax.jit
+    def node_weights(self, x: Array) -> Array:
+        """Each star's, if it is a member."""
+        densities = self._densities(x, lambda own: own)[0]
+        members = densities + self.problem.log_shares(self.values)[0][..., None]
+        return jax.nn.softmax(jax.nn.logsumexp(members, 0), -1)
+
+    def _densities(self, x: Array, over_nodes: Callable) -> tuple[Array, Array | None]:
+        """A function of `Problem.log_densities` (population, n, S), and the `line_counts`."""
         problem, family = self.problem, self.family
         tilted = self.nodes.scaled(lambda u: jnp.exp(family.tilt(x, u)))
         complete, counts = problem.apply_selection(family.mixture(x), tilted)
@@ -174,10 +200,10 @@ class _Fit(NamedTuple):
         def block(u: Array, log_factor: Array) -> Array:
             tilt = family.tilt(x, u.reshape(-1, u.shape[-1])).reshape(log_factor.shape)
             densities = problem.log_densities(forms, Located(u, log_factor + tilt))
-            return jax.nn.logsumexp(densities, -1).T
+            return over_nodes(densities).swapaxes(0, 1)
 
-        densities = in_blocks(block, *self.located, size=max(BLOCK // self.located.u.shape[1], 1))
-        return problem.log_likelihoods_from(self.values, densities.T, counts)
+        size = max(BLOCK // self.located.u.shape[1], 1)
+        return in_blocks(block, *self.located, size=size).swapaxes(0, 1), counts
 
     @jax.jit
     def loss(self, x: Array) -> tuple[Array, Array]:

@@ -70,6 +70,11 @@ class Tabulated(Axisymmetric):
     name = "external"
     parameters: ClassVar[Mapping[str, Parameter]] = {}
 
+    @property
+    def finest(self) -> float:
+        """The least radius that is resolved."""
+        return 1e-2 * self.length
+
     @classmethod
     def of(
         cls, phi: Callable[[np.ndarray, np.ndarray], np.ndarray], length: float, G: float

@@ -80,6 +80,7 @@ def test_the_command_says_how_much_actions_vary(tmp_path, capsys):
 
 def test_bad_input_is_refused(result):
     stars, line = am.mock("planets"), am.mock("oscillator", 5)
+    close = am.Catalogue(*np.full((2, 4, 3), 1e-3), UNITS)
     bar = galpy.TriaxialNFWPotential(b=0.5)
     for message, call in {
         "are exact": lambda: am.actions(stars, "point-mass", fixed={"mass": 1}, variation=True),
@@ -90,6 +91,7 @@ def test_bad_input_is_refused(result):
         "one for each R": lambda: result.vertical_force([1, 2], [1, 2, 3]),
         "no draw 3": lambda: result.to_galpy(3),
         "leave out any bar": lambda: am.external(bar),
+        "smaller scale": lambda: am.actions(close, am.external(galpy.KeplerPotential())),
         "galpy's or gala's": lambda: am.external("nfw"),
     }.items():
         with pytest.raises(am.InputError, match=message):

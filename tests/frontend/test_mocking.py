@@ -1,3 +1,4 @@
+import astropy.units as u
 import numpy as np
 from numpy.testing import assert_allclose
 
@@ -14,3 +15,10 @@ def test_a_mocks_errors_tell_nothing_of_the_true_distance():
     pulls = (noisy["pmra"] - true["pmra"]) / noisy["pmra_err"]
     assert_allclose(np.std(pulls), 1, atol=0.05)
     assert am.read_catalogue(noisy).kind == "sky"
+
+
+def test_quantities_are_taken_in_the_mocks_units():
+    same = {"potential": "point-mass", "fixed": {"mass": 1e11}, "units": "pc,km/s"}
+    plain = am.mock(n=50, scale=8e3, radial_range=(2e3, 3e4), velocity_error=2.0, **same)
+    given = {"radial_range": [2, 30] * u.kpc, "velocity_error": 2000 * u.m / u.s}
+    assert_allclose(am.mock(n=50, scale=8 * u.kpc, **given, **same).observed, plain.observed)

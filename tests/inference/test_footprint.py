@@ -5,6 +5,7 @@ import pytest
 from scipy.stats import uniform_direction
 
 from actionmix.inference.diagnostics.footprint import PLAIN, share_in_holes
+from actionmix.models.observations.survey import Survey
 
 SUN = np.array([-8.0, 0.0, 0.02])
 
@@ -34,3 +35,14 @@ def test_a_footprint_leaves_holes(seen):
     stars = halo(np.random.default_rng(0), 3000, 8.0)
     directions = (stars - SUN) / np.linalg.norm(stars - SUN, axis=1, keepdims=True)
     assert share_in_holes(stars[seen(directions)][:300], SUN) > PLAIN
+
+
+@pytest.mark.parametrize("depth", [3.0, 6.0])
+def test_a_nearby_sample_has_holes_only_if_it_has_a_footprint(depth):
+    stars = halo(np.random.default_rng(0), 400_000, 8.0)
+    stars = stars[np.linalg.norm(stars - SUN, axis=1) < depth][:1000]
+    survey = Survey(sun=tuple(SUN), distance_range=(0.0, depth))
+    whole, north = (
+        share_in_holes(own, SUN, survey=survey) for own in (stars, stars[stars[:, 2] > 0])
+    )
+    assert whole < PLAIN < north
