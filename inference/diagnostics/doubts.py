@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
-from numpyro.distributions import Beta, LogNormal, LogUniform
+from numpyro.distributions import Beta, Gamma, LogNormal, LogUniform
 
 from actionmix.inference.diagnostics import accuracy
 from actionmix.inference.diagnostics.footprint import footprint_warning
@@ -68,7 +68,7 @@ def prior_edges(problem: Problem, draws: Draws) -> Iterator[str]:
     """An edge matters if a fortieth of the draws lie within a quarter of their sd of it."""
     for name, values in draws.values.items():
         prior = problem.priors[name]
-        if isinstance(prior, Beta | LogNormal):
+        if isinstance(prior, Beta | Gamma | LogNormal):
             continue
         edges = np.array(support_of(prior), float)
         x, ends = (
