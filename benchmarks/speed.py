@@ -13,7 +13,7 @@ from actionmix.inference import exact
 from actionmix.inference.variational.ascent import ascend, make_trial
 from actionmix.inference.variational.search import k_means_start
 from actionmix.models import compute_actions
-from benchmarks import campaign
+from benchmarks import campaign, flattened, surveys
 from benchmarks.campaign import Row
 from benchmarks.timed import Compiling
 from benchmarks.tracers import HALO, TRACERS, TRUTH
@@ -133,7 +133,26 @@ def guides() -> Row:
     }
 
 
-PARTS = {part.__name__: part for part in (actions, variational, guides, samplers)}
+def groups() -> Row:
+    """What error bars by groups add to a compiled fit of 1000 stars."""
+    cut, (galaxy, known, _) = surveys.CASES["errors and wide range"][1], flattened.model("prolate")
+    cases = {
+        "exact": (catalogue(1000), {}),
+        "errors and a cut": (surveys.make("errors and wide range", 1000, 0), cut),
+        "flattened": (flattened.make("prolate", 0)[0], {"potential": galaxy, "fixed": known}),
+    }
+    found = {}
+    for name, (stars, told) in cases.items():
+        times = []
+        for choice in ("groups", "model"):
+            compiling, start = Compiling(), time.time()
+            fit(stars, error_bars=choice, **told)
+            times.append(time.time() - start - compiling.since(start))
+        found[f"A fit by groups, {name}"] = f"{times[0]:.0f} s, against {times[1]:.0f} s without"
+    return found
+
+
+PARTS = {part.__name__: part for part in (actions, variational, guides, samplers, groups)}
 
 
 def main() -> None:
