@@ -80,7 +80,7 @@ def values_at(problem: Problem, positions: Array) -> tuple[dict[str, Array], Arr
     return jax.lax.map(lambda position: chart.values(position, problem.fixed), positions)
 
 
-def values_of(problem: Problem, position: Array) -> dict[str, Array]:
+def values_of(problem: Problem, position: Array | np.ndarray) -> dict[str, Array]:
     """Every parameter's value at one position of the free ones."""
     return _values_of(problem.skeleton(), position) if problem.free else problem.fixed
 

@@ -74,12 +74,15 @@ def prior_edges(problem: Problem, draws: Draws) -> Iterator[str]:
         x, ends = (
             (np.log(values), np.log(edges)) if isinstance(prior, LogUniform) else (values, edges)
         )
-        for side, edge, end in zip(("lower", "upper"), edges, ends, strict=True):
-            if np.mean(np.abs(x - end) <= x.std() / 4) > 0.025:
-                yield (
-                    f"The posterior of {name} leans on its prior's {side} edge ({edge:.4g}), so it "
-                    "depends on that choice. Quote enclosed masses, or set the edge with `priors`."
-                )
+        if reached := [
+            f"{side} edge ({edge:.4g})"
+            for side, edge, end in zip(("lower", "upper"), edges, ends, strict=True)
+            if np.mean(np.abs(x - end) <= x.std() / 4) > 0.025
+        ]:
+            yield (
+                f"The posterior of {name} leans on its prior's {' and '.join(reached)}, so it "
+                "depends on that choice. Quote enclosed masses, or set the edge with `priors`."
+            )
 
 
 def _blobs(problem: Problem, draws: Draws, stars: FittedStars) -> Iterator[str]:
