@@ -17,7 +17,10 @@ from actionmix.models import action_mixture, get_potential, make_problem, mocks
 numpyro.enable_x64()
 
 positions, velocities = mocks.oscillator(np.random.default_rng(0), 40, amplitudes=(0.5, 1.0))
-problem = make_problem(positions, velocities, get_potential("harmonic"), truncation=6)
+# Very thin blobs make funnels, in which a chain of NUTS can stick: `min_width` keeps them out.
+problem = make_problem(
+    positions, velocities, get_potential("harmonic"), truncation=6, min_width=0.3
+)
 
 
 def model(measured, error):

@@ -133,8 +133,8 @@ def broad_mixture(key: Array, df: DFPrior) -> tuple[Mixture, Array | None]:
     d = len(df.coordinates.names)
     shape = (df.populations, df.truncation, d)
     if isinstance(df, AdaptivePrior):
-        spread = df.variance / 3
-        middle, width = df.mean[:, None], jnp.sqrt(spread)[:, None]
+        spread = jnp.maximum(df.variance / 3, 2 * df.min_width[:, None] ** 2)
+        middle, width = df.mean[:, None], jnp.sqrt(df.variance / 3)[:, None]
     else:
         spread, middle = None, jnp.zeros(())
         width = jnp.minimum(df.j_box / 8, df.j_max)[:, None, None]
