@@ -16,8 +16,8 @@ from actionmix.models.numerics.precision import in_float64
 from benchmarks import campaign, flattened, surveys
 from benchmarks.campaign import Row
 
-SIZES = {"exact": (10**4, 10**5, 10**6), "survey": (10**4, 10**5), "flattened": (3000, 10**4)}
-_SURVEY = "errors and wide range"
+SIZES = {"exact": (10**4, 10**5, 10**6), "survey": (10**4, 10**5), "flattened": (10**4,)}
+_SURVEY, _DWARF = "errors and wide range", {"rho_s": 6.4e7, "r_s": 1.0}
 
 
 def make(case: str, n: int) -> tuple[am.Catalogue, str, dict, dict]:
@@ -30,8 +30,8 @@ def make(case: str, n: int) -> tuple[am.Catalogue, str, dict, dict]:
     if case == "survey":
         told = surveys.CASES[_SURVEY][1] | {"method": "vb"}
         return surveys.make(_SURVEY, n, 0), "nfw", surveys.HALO, told
-    stars = am.mock("spherical", n, potential="nfw", fixed=surveys.HALO, scale=8.0, beta=0.2)
-    return stars, "nfw", surveys.HALO, {"method": "vb"}
+    stars = am.mock("spherical", n, potential="nfw", fixed=_DWARF, beta=0.25)
+    return stars, "nfw", _DWARF, {"method": "vb"}
 
 
 @in_float64
@@ -40,8 +40,9 @@ def measure(case: str, n: int) -> Row:
     stars, potential, values, told = make(case, n)
     start = time.perf_counter()
     result = am.fit(stars, potential, progress=False, **told)
-    truth = get_potential(potential, stars.units.G).enclosed_mass(surveys.RADII, values)
-    return campaign.score(np.log(result.enclosed_mass(surveys.RADII)), np.log(truth)) | {
+    radii = np.array([2.0]) if case == "exact" else surveys.RADII
+    truth = get_potential(potential, stars.units.G).enclosed_mass(radii, values)
+    return campaign.score(np.log(result.enclosed_mass(radii)), np.log(truth)) | {
         "fit_seconds": time.perf_counter() - start,
         "gigabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6,
         "warnings": result.warnings,
@@ -59,14 +60,14 @@ def main() -> None:
     arguments = options.parse_args()
     jobs = [{"case": case, "n": n} for case in arguments.cases for n in SIZES[case]]
     campaign.print_table(
-        ["Case", "Stars", "Seconds", "GB", "Error of ln M at 12 kpc", "At 30 kpc"],
+        ["Case", "Stars", "Seconds", "GB", "Error of ln M"],
         (
             [
                 r["case"],
                 f"{r['n']:,}",
                 f"{r['fit_seconds']:.0f}",
                 f"{r['gigabytes']:.1f}",
-                *(f"{e:+.4f} ± {sd:.4f}" for e, sd in zip(r["error"], r["sd"], strict=True)),
+                "; ".join(map("{:+.4f} ± {:.4f}".format, r["error"], r["sd"])),
             ]
             for r in campaign.run("scale", jobs, work, arguments)
         ),
